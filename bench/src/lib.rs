@@ -1,0 +1,1 @@
+//! Trestle's benchmark harness.

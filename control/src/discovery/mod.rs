@@ -1,0 +1,1 @@
+//! Neighbour discovery: PDP and LLDP.

@@ -1,0 +1,1 @@
+//! IDRP for IP.

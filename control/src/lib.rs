@@ -1,0 +1,18 @@
+//! Trestle's management plane: the supervisor, the control process and the protocols it runs.
+
+pub mod config;
+pub mod discovery;
+pub mod idrp;
+pub mod lmp;
+pub mod metrics;
+pub mod mib;
+pub mod report;
+pub mod service;
+#[cfg(test)]
+mod sim;
+pub mod snmp;
+pub mod snooping;
+pub mod stp;
+pub mod switch;
+pub mod text;
+pub mod topology;

@@ -1,0 +1,4 @@
+//! Prometheus metrics.
+
+/// The samples of one scrape.
+pub struct Samples;

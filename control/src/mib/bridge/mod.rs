@@ -1,0 +1,1 @@
+//! BRIDGE-MIB and RSTP-MIB.

@@ -1,0 +1,1 @@
+//! P-BRIDGE-MIB.

@@ -1,0 +1,4 @@
+//! What `trestle show` prints.
+
+/// Tables for people and JSON for programs.
+pub struct Report;

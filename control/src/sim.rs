@@ -1,0 +1,1 @@
+//! A network on a virtual clock, for testing protocols.

@@ -1,0 +1,4 @@
+//! The one model of the switch.
+
+/// What every service reads and changes.
+pub struct Switch;

@@ -1,0 +1,1 @@
+//! Maps a network over SNMP.

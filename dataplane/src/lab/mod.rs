@@ -1,0 +1,1 @@
+//! Throw-away networks in namespaces, for the demo, the tests and the benchmark.

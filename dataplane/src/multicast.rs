@@ -1,0 +1,25 @@
+//! What IGMP and MLD snooping have learned.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::PortSet;
+
+/// A VLAN that is not listed floods all multicast.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Multicast {
+    pub vlans: Vec<SnoopedVlan>,
+}
+
+/// While a family has a querier, its groups go to their members and the router ports alone.
+/// 224.0.0.0/24, ff02::1, the solicited-node groups and queries always flood.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SnoopedVlan {
+    /// [`DEFAULT_VLAN`](crate::DEFAULT_VLAN) on a VLAN-transparent bridge, where tagged frames flood.
+    pub vlan: u16,
+    pub igmp_querier: bool,
+    pub mld_querier: bool,
+    pub routers: PortSet,
+    pub groups: Vec<(IpAddr, PortSet)>,
+}

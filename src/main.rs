@@ -1,0 +1,4 @@
+mod demo;
+mod topology;
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! net-snmp's tools.

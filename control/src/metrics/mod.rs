@@ -1,4 +1,7 @@
 //! Prometheus metrics.
 
-/// The samples of one scrape.
-pub struct Samples;
+mod config;
+mod samples;
+
+pub use config::Config;
+pub use samples::{Family, Number, Samples};

@@ -1,1 +1,5 @@
-//! IGMP and MLD snooping.
+//! IGMP and MLD snooping, after RFC 4541.
+
+mod config;
+
+pub use config::{Config, PortConfig, RouterPort};

@@ -1,0 +1,1 @@
+//! The tree against a plain sorted list, and the rules of Set.

@@ -1,0 +1,82 @@
+//! Capture files, and tshark as an independent decoder.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use pcap_file::pcap::{PcapPacket, PcapReader, PcapWriter};
+use pcap_file::pcapng::{Block, PcapNgReader};
+use trestle_dataplane::lab::output_of;
+
+/// A path in the `shared` folder beside the checkout, such as `captures/stp-cisco.pcap`.
+/// Where there is no such folder, says that the test is skipped and returns `None`.
+#[track_caller]
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    if !folder.is_dir() {
+        eprintln!("skipped: this test reads ../shared/{path}, and there is no ../shared");
+        return None;
+    }
+    let path = folder.join(path);
+    assert!(path.exists(), "{} is missing", path.display());
+    Some(path)
+}
+
+/// The frames of a pcap or pcapng file.
+#[track_caller]
+pub fn read_pcap(path: &Path) -> Vec<Vec<u8>> {
+    let mut frames = Vec::new();
+    if let Ok(mut reader) = PcapReader::new(File::open(path).unwrap()) {
+        while let Some(packet) = reader.next_raw_packet() {
+            frames.push(packet.unwrap().data.into_owned());
+        }
+        return frames;
+    }
+    let mut reader = PcapNgReader::new(File::open(path).unwrap()).unwrap();
+    while let Some(block) = reader.next_block() {
+        if let Block::EnhancedPacket(packet) = block.unwrap() {
+            frames.push(packet.data.into_owned());
+        }
+    }
+    frames
+}
+
+#[track_caller]
+pub fn write_pcap(path: &Path, frames: &[Vec<u8>]) {
+    let mut writer = PcapWriter::new(File::create(path).unwrap()).unwrap();
+    for frame in frames {
+        writer
+            .write_packet(&PcapPacket::new(Duration::ZERO, frame.len() as u32, frame))
+            .unwrap();
+    }
+}
+
+/// Has tshark decode `frames`. Returns one row of `fields` for each frame that
+/// passes the display `filter`, which may be empty.
+#[track_caller]
+pub fn tshark(frames: &[Vec<u8>], filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
+    tshark_with(&[], frames, filter, fields)
+}
+
+/// Like [`tshark`], with more `options`, such as `-d` to pick a dissector.
+#[track_caller]
+pub fn tshark_with(
+    options: &[&str],
+    frames: &[Vec<u8>],
+    filter: &str,
+    fields: &[&str],
+) -> Vec<Vec<String>> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    write_pcap(file.path(), frames);
+    let mut command = Command::new("tshark");
+    command
+        .args(["-n", "-T", "fields", "-Y", filter, "-r"])
+        .arg(file.path())
+        .args(options);
+    command.args(fields.iter().flat_map(|field| ["-e", field]));
+    let rows = output_of(&mut command).unwrap();
+    rows.lines()
+        .map(|row| row.split('\t').map(str::to_owned).collect())
+        .collect()
+}

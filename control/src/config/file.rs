@@ -1,0 +1,164 @@
+//! Reads the TOML file, and places each fault at its line and column.
+
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, anyhow, bail, ensure};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use toml::de::{DeTable, DeValue};
+
+use super::{Config, Flags, Invalid, lenient};
+use crate::text::printable;
+
+const MAX_FILE_BYTES: u64 = 8 << 20;
+
+/// Where a bridge's configuration comes from.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Source {
+    pub file: Option<PathBuf>,
+    pub flags: Flags,
+}
+
+impl Source {
+    /// The file with the flags laid over it, validated.
+    pub fn load(&self) -> anyhow::Result<Config> {
+        let Some(path) = &self.file else {
+            return self.flags.over(Config::default()).map_err(on_command_line);
+        };
+        let bytes = read(path).with_context(|| format!("cannot read {}", path.display()))?;
+        parse(&bytes, &self.flags).map_err(|fault| match fault {
+            Fault::InFile {
+                line,
+                column,
+                message,
+            } => anyhow!(
+                "{}: line {line}, column {column}: {}",
+                path.display(),
+                printable(&message)
+            ),
+            Fault::InFlags(invalid) => on_command_line(invalid),
+        })
+    }
+}
+
+fn on_command_line(invalid: Invalid) -> anyhow::Error {
+    if invalid.path.starts_with("port[") {
+        anyhow!(invalid.message)
+    } else {
+        invalid.into()
+    }
+}
+
+fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let file = File::open(path)?;
+    if file.metadata()?.is_dir() {
+        bail!("it is a directory; name a TOML file");
+    }
+    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(
+        bytes.len() as u64 <= MAX_FILE_BYTES,
+        "it is larger than the limit of {} MiB",
+        MAX_FILE_BYTES >> 20
+    );
+    Ok(bytes)
+}
+
+#[derive(Debug, PartialEq)]
+enum Fault {
+    InFile {
+        line: usize,
+        column: usize,
+        message: String,
+    },
+    InFlags(Invalid),
+}
+
+impl Fault {
+    fn at(text: &str, offset: usize, message: impl ToString) -> Self {
+        let before = &text[..text.floor_char_boundary(offset)];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        Self::InFile {
+            line: before.matches('\n').count() + 1,
+            column: before[line_start..].chars().count() + 1,
+            message: message.to_string(),
+        }
+    }
+}
+
+fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
+    let text = decode(bytes)?;
+    let place = |invalid: Invalid| match offset_of(&text, &invalid.path) {
+        Some(offset) => Fault::at(&text, offset, invalid),
+        None => Fault::InFlags(invalid),
+    };
+    let value = toml::from_str(&text).map_err(|error: toml::de::Error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        Fault::at(&text, offset, syntax_message(&text, offset, error.message()))
+    })?;
+    let config = lenient::from_value(&value).map_err(place)?;
+    flags.over(config).map_err(place)
+}
+
+/// Names the characters that word processors and web pages slip in, which look like the right ones.
+fn syntax_message(text: &str, offset: usize, message: &str) -> String {
+    let line = text.lines().nth(text[..text.floor_char_boundary(offset)].matches('\n').count());
+    let holds = |characters: &[char]| line.is_some_and(|line| line.contains(characters));
+    if holds(&['“', '”', '‘', '’']) {
+        format!("{message}; replace the curly quotes with straight ones")
+    } else if holds(&['\u{a0}', '\u{200b}', '\u{202f}', '\u{feff}']) {
+        format!("{message}; the line holds an invisible character, so type it again")
+    } else {
+        message.to_owned()
+    }
+}
+
+/// UTF-8 or UTF-16, with any kind of line ending.
+fn decode(bytes: &[u8]) -> Result<String, Fault> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1.., 0, ..] => (UTF_16LE, 0),
+        [0, 1.., ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let bad = text.find(|it| it == '\0' || (malformed && it == char::REPLACEMENT_CHARACTER));
+    match bad {
+        Some(offset) => Err(Fault::at(
+            &text,
+            offset,
+            format!("this is not {} text; save the file as UTF-8", encoding.name()),
+        )),
+        None => Ok(text),
+    }
+}
+
+/// Where the file has the key `path`, or else the nearest table that would hold it.
+fn offset_of(text: &str, path: &str) -> Option<usize> {
+    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
+    let (mut value, mut offset) = (&root, None);
+    for step in path.split(['.', '[']) {
+        match (value, step.strip_suffix(']').map(str::parse::<usize>)) {
+            (DeValue::Array(items), Some(Ok(index))) => {
+                // A row beyond the file's came from the command line.
+                let item = items.get(index)?;
+                (value, offset) = (item.get_ref(), Some(item.span().start));
+            }
+            (DeValue::Table(table), None) => {
+                let Some((key, item)) = table.iter().find(|(key, _)| key.get_ref() == step) else {
+                    break;
+                };
+                (value, offset) = (item.get_ref(), Some(key.span().start));
+            }
+            _ => break,
+        }
+    }
+    offset
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,148 @@
+use std::time::Duration;
+
+use proptest::prelude::*;
+use trestle_dataplane::Datapath;
+
+use super::*;
+
+const SAMPLE: &str = "\
+[bridge]
+priority = 4096
+ageing_time = \"2m\"
+
+[dataplane]
+datapath = \"xsk\"
+
+[[port]]
+name = \"eth1\"
+alias = \"Zürich\"
+isolated = true
+tagged_vlans = [10, \"100-102\"]
+
+[[static]]
+address = \"02:00:5e:0a:bc:01\"
+ports = [\"eth1\"]
+";
+
+fn parsed(bytes: &[u8]) -> Result<Config, Fault> {
+    parse(bytes, &Flags::default())
+}
+
+fn fault(text: &str) -> String {
+    match parsed(text.as_bytes()) {
+        Err(Fault::InFile {
+            line,
+            column,
+            message,
+        }) => format!("{line}:{column} {message}"),
+        other => panic!("{text} gave {other:?}"),
+    }
+}
+
+#[test]
+fn the_sample_means_what_it_says() {
+    let config = parsed(SAMPLE.as_bytes()).unwrap();
+    assert_eq!(config.bridge.ageing_time, Duration::from_secs(120));
+    assert_eq!(config.dataplane.datapath, Datapath::Xsk);
+    assert_eq!(config.ports[0].tagged_vlans.to_string(), "10,100-102");
+    assert_eq!(config.ports[0].vlans().pvid, None);
+}
+
+#[test]
+fn encodings_and_line_endings_make_no_difference() {
+    let marked = format!("\u{feff}{SAMPLE}");
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| -> Vec<u8> {
+        text.encode_utf16().flat_map(order).collect()
+    };
+    for bytes in [
+        marked.clone().into_bytes(),
+        SAMPLE.replace('\n', "\r\n").into_bytes(),
+        SAMPLE.replace('\n', "\r").into_bytes(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(SAMPLE, u16::to_le_bytes),
+    ] {
+        assert_eq!(parsed(&bytes), parsed(SAMPLE.as_bytes()));
+    }
+}
+
+#[test]
+fn spellings_make_no_difference() {
+    for (usual, other) in [
+        ("4096", "\"4096\""),
+        ("4096", "4096.0"),
+        ("\"2m\"", "\" 120 S\""),
+        ("xsk", "XSK"),
+        ("true", "\"Yes\""),
+        ("[10, \"100-102\"]", "\"10, 100-102\""),
+        ("02:00:5e:0a:bc:01", "0200.5E0A.BC01"),
+        ("[\"eth1\"]", "\"eth1\""),
+    ] {
+        let text = SAMPLE.replace(usual, other);
+        assert_eq!(parsed(text.as_bytes()), parsed(SAMPLE.as_bytes()), "{other}");
+    }
+}
+
+#[test]
+fn faults_name_their_place_and_their_cure() {
+    for (usual, wrong, expected) in [
+        (
+            "ageing_time",
+            "aging_time",
+            "3:1 bridge.aging_time: unknown key; did you mean `ageing_time`?",
+        ),
+        ("\"2m\"", "120", "3:1 bridge.ageing_time: \"120\" is not a duration"),
+        ("4096", "70000", "2:1 bridge.priority: expected a whole number from 0 to 65535"),
+        ("4096", "4097", "2:1 bridge.priority: "),
+        ("xsk", "dpdk", "6:1 dataplane.datapath: unknown value \"dpdk\"; use one of"),
+        ("[[port]]", "[port]", "8:2 port: expected a list"),
+        ("[bridge]", "[[bridge]]", "1:3 bridge: expected one table"),
+        ("isolated = true", "vlan = 10", "12:1 port[0].tagged_vlans: VLAN 10 is also untagged"),
+        ("[\"eth1\"]", "[\"eth1\", \"eth9\"]", "16:18 static[0].ports[1]: \"eth9\" is not a port"),
+        ("ports = [\"eth1\"]", "", "14:1 static[0]: `ports` is missing"),
+        ("\"xsk\"", "“xsk”", "6:12 "),
+    ] {
+        let found = fault(&SAMPLE.replace(usual, wrong));
+        assert!(found.starts_with(expected), "{found}");
+    }
+}
+
+#[test]
+fn a_legacy_code_page_is_refused_at_its_line() {
+    let latin1: Vec<u8> = SAMPLE.chars().map(|letter| letter as u8).collect();
+    assert!(matches!(
+        parsed(&latin1),
+        Err(Fault::InFile { line: 10, column: 11, message }) if message.contains("UTF-8")
+    ));
+}
+
+#[test]
+fn the_sixty_fifth_port_is_refused() {
+    let ports = |count| -> String {
+        let ports = (0..count).map(|number| format!("[[port]]\nname = \"p{number}\"\n"));
+        ports.collect()
+    };
+    assert!(parsed(ports(64).as_bytes()).is_ok());
+    assert_eq!(fault(&ports(65)), "129:1 port[64]: a bridge has at most 64 ports");
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_damaged_file_is_valid_or_refused_within_its_lines(
+        place in 0..SAMPLE.len(),
+        damage in prop::collection::vec(any::<u8>(), 0..3),
+    ) {
+        let mut bytes = SAMPLE.as_bytes().to_vec();
+        bytes.splice(place..=place, damage);
+        match parsed(&bytes) {
+            Ok(config) => prop_assert_eq!(config.validate(), Ok(())),
+            Err(Fault::InFile { line, .. }) => prop_assert!(line <= SAMPLE.lines().count() + 3),
+            Err(Fault::InFlags(invalid)) => prop_assert!(invalid.path.contains('.'), "{invalid}"),
+        }
+    }
+}

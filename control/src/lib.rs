@@ -1,13 +1,16 @@
 //! Trestle's management plane: the supervisor, the control process and the protocols it runs.
 
+mod channel;
 pub mod config;
 pub mod discovery;
 pub mod idrp;
 pub mod lmp;
 pub mod metrics;
 pub mod mib;
+mod protocol;
 pub mod report;
 pub mod service;
+mod settings;
 #[cfg(test)]
 mod sim;
 pub mod snmp;

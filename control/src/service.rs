@@ -4,7 +4,7 @@
 
 use std::{any::Any, sync::Arc};
 
-use trestle_dataplane::Punt;
+use trestle_dataplane::{PortNo, Punt};
 
 use crate::{metrics::Samples, mib::Tree, report::Report};
 
@@ -30,10 +30,18 @@ pub trait Service: Any + Send + Sync {
         None
     }
 
+    /// Carries out `trestle NAME VERB [ARGUMENT]`, and says what came of it.
+    fn command(&self, verb: &str, _argument: Option<&str>) -> anyhow::Result<String> {
+        anyhow::bail!("{} has no command {verb:?}", self.name())
+    }
+
     fn metrics(&self, _samples: &mut Samples) {}
 
     fn mibs(self: Arc<Self>, _tree: &mut Tree) {}
 
-    /// Says goodbye to neighbours. Returns within a fraction of a second.
+    /// The last chance to send on a port that is about to be shut or removed.
+    fn port_closing(&self, _port: PortNo) {}
+
+    /// Says goodbye to neighbours. The process is killed after five seconds.
     fn shutdown(&self) {}
 }

@@ -98,7 +98,11 @@ fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
     };
     let value = toml::from_str(&text).map_err(|error: toml::de::Error| {
         let offset = error.span().map_or(0, |span| span.start);
-        Fault::at(&text, offset, syntax_message(&text, offset, error.message()))
+        Fault::at(
+            &text,
+            offset,
+            syntax_message(&text, offset, error.message()),
+        )
     })?;
     let config = lenient::from_value(&value).map_err(place)?;
     flags.over(config).map_err(place)
@@ -106,7 +110,11 @@ fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
 
 /// Names the characters that word processors and web pages slip in, which look like the right ones.
 fn syntax_message(text: &str, offset: usize, message: &str) -> String {
-    let line = text.lines().nth(text[..text.floor_char_boundary(offset)].matches('\n').count());
+    let line = text.lines().nth(
+        text[..text.floor_char_boundary(offset)]
+            .matches('\n')
+            .count(),
+    );
     let holds = |characters: &[char]| line.is_some_and(|line| line.contains(characters));
     if holds(&['“', '”', '‘', '’']) {
         format!("{message}; replace the curly quotes with straight ones")
@@ -120,8 +128,8 @@ fn syntax_message(text: &str, offset: usize, message: &str) -> String {
 /// UTF-8 or UTF-16, with any kind of line ending.
 fn decode(bytes: &[u8]) -> Result<String, Fault> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [1.., 0, ..] => (UTF_16LE, 0),
-        [0, 1.., ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, ..] => (UTF_16BE, 0),
         _ => (UTF_8, 0),
     });
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
@@ -131,7 +139,10 @@ fn decode(bytes: &[u8]) -> Result<String, Fault> {
         Some(offset) => Err(Fault::at(
             &text,
             offset,
-            format!("this is not {} text; save the file as UTF-8", encoding.name()),
+            format!(
+                "this is not {} text; save the file as UTF-8",
+                encoding.name()
+            ),
         )),
         None => Ok(text),
     }

@@ -98,7 +98,9 @@ impl StaticConfig {
             if !vlan_aware && vlan != DEFAULT_VLAN {
                 return Err(Invalid::new(
                     "vlan",
-                    format!("the bridge has no VLANs; leave this out, or put a port in VLAN {vlan}"),
+                    format!(
+                        "the bridge has no VLANs; leave this out, or put a port in VLAN {vlan}"
+                    ),
                 ));
             }
         }

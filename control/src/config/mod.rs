@@ -20,15 +20,15 @@ use trestle_dataplane::MAX_PORTS;
 pub use self::{
     bridge::{BridgeConfig, ControlConfig, DataplaneConfig},
     file::Source,
-    flags::Flags,
     filtering::{Lifetime, StaticConfig, VlanConfig},
+    flags::Flags,
     invalid::Invalid,
     port::{Accept, Membership, MirrorConfig, PortConfig},
     ranges::{CpuSet, NumberSet, VlanSet},
 };
 pub(crate) use invalid::within;
 
-use crate::{discovery, idrp, lmp, metrics, snmp, snooping, stp};
+use crate::{discovery, idrp, metrics, snmp, snooping, stp};
 
 const MAX_STATIC_ENTRIES: usize = 4096;
 
@@ -53,7 +53,6 @@ pub struct Config {
     pub pdp: discovery::PdpConfig,
     pub snmp: snmp::Config,
     pub metrics: metrics::Config,
-    pub lmp: Option<lmp::Config>,
     pub idrp: idrp::Config,
 }
 
@@ -84,7 +83,6 @@ impl Config {
         self.pdp.validate()?;
         self.snmp.validate()?;
         self.metrics.validate()?;
-        self.lmp.as_ref().map_or(Ok(()), lmp::Config::validate)?;
         self.idrp.validate()?;
         Ok(())
     }
@@ -115,7 +113,12 @@ impl Config {
             ));
         }
         let statics = &self.statics;
-        at_most("static", statics.len(), MAX_STATIC_ENTRIES, "static entries")?;
+        at_most(
+            "static",
+            statics.len(),
+            MAX_STATIC_ENTRIES,
+            "static entries",
+        )?;
         let vlan_aware = self.vlan_aware();
         for (index, entry) in statics.iter().enumerate() {
             entry

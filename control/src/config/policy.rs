@@ -9,8 +9,9 @@ use super::{Accept, Config, PortConfig};
 impl Config {
     /// Ports for which `number` gives nothing are left out.
     pub fn policy(&self, number: impl Fn(&str) -> Option<PortNo>) -> Policy {
-        let set =
-            |names: &[String]| -> PortSet { names.iter().filter_map(|name| number(name)).collect() };
+        let set = |names: &[String]| -> PortSet {
+            names.iter().filter_map(|name| number(name)).collect()
+        };
         let ports: Vec<_> = (self.ports.iter())
             .filter_map(|port| Some((number(&port.name)?, port)))
             .collect();

@@ -46,5 +46,4 @@ pub use table::Table;
 pub use tree::{Absent, Tree};
 pub use value::{Value, ticks};
 
-/// The changes of one Set.
-pub struct Draft;
+use crate::switch::Draft;

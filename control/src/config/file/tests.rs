@@ -79,7 +79,11 @@ fn spellings_make_no_difference() {
         ("[\"eth1\"]", "\"eth1\""),
     ] {
         let text = SAMPLE.replace(usual, other);
-        assert_eq!(parsed(text.as_bytes()), parsed(SAMPLE.as_bytes()), "{other}");
+        assert_eq!(
+            parsed(text.as_bytes()),
+            parsed(SAMPLE.as_bytes()),
+            "{other}"
+        );
     }
 }
 
@@ -91,15 +95,39 @@ fn faults_name_their_place_and_their_cure() {
             "aging_time",
             "3:1 bridge.aging_time: unknown key; did you mean `ageing_time`?",
         ),
-        ("\"2m\"", "120", "3:1 bridge.ageing_time: \"120\" is not a duration"),
-        ("4096", "70000", "2:1 bridge.priority: expected a whole number from 0 to 65535"),
+        (
+            "\"2m\"",
+            "120",
+            "3:1 bridge.ageing_time: \"120\" is not a duration",
+        ),
+        (
+            "4096",
+            "70000",
+            "2:1 bridge.priority: expected a whole number from 0 to 65535",
+        ),
         ("4096", "4097", "2:1 bridge.priority: "),
-        ("xsk", "dpdk", "6:1 dataplane.datapath: unknown value \"dpdk\"; use one of"),
+        (
+            "xsk",
+            "dpdk",
+            "6:1 dataplane.datapath: unknown value \"dpdk\"; use one of",
+        ),
         ("[[port]]", "[port]", "8:2 port: expected a list"),
         ("[bridge]", "[[bridge]]", "1:3 bridge: expected one table"),
-        ("isolated = true", "vlan = 10", "12:1 port[0].tagged_vlans: VLAN 10 is also untagged"),
-        ("[\"eth1\"]", "[\"eth1\", \"eth9\"]", "16:18 static[0].ports[1]: \"eth9\" is not a port"),
-        ("ports = [\"eth1\"]", "", "14:1 static[0]: `ports` is missing"),
+        (
+            "isolated = true",
+            "vlan = 10",
+            "12:1 port[0].tagged_vlans: VLAN 10 is also untagged",
+        ),
+        (
+            "[\"eth1\"]",
+            "[\"eth1\", \"eth9\"]",
+            "16:18 static[0].ports[1]: \"eth9\" is not a port",
+        ),
+        (
+            "ports = [\"eth1\"]",
+            "",
+            "14:1 static[0]: `ports` is missing",
+        ),
         ("\"xsk\"", "“xsk”", "6:12 "),
     ] {
         let found = fault(&SAMPLE.replace(usual, wrong));
@@ -123,7 +151,10 @@ fn the_sixty_fifth_port_is_refused() {
         ports.collect()
     };
     assert!(parsed(ports(64).as_bytes()).is_ok());
-    assert_eq!(fault(&ports(65)), "129:1 port[64]: a bridge has at most 64 ports");
+    assert_eq!(
+        fault(&ports(65)),
+        "129:1 port[64]: a bridge has at most 64 ports"
+    );
 }
 
 proptest! {

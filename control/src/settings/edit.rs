@@ -1,0 +1,239 @@
+//! The difference between two configurations, key by key.
+
+use std::fmt;
+
+use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+/// The keys that tell the rows of an array of tables apart; the first set that fits is used.
+const IDENTITIES: [&[&str]; 3] = [&["id"], &["name"], &["address", "vlan", "receive_port"]];
+
+/// One changed key or row. Null stands for absent.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Edit {
+    pub key: Vec<Step>,
+    pub was: Value,
+    pub now: Value,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Step {
+    Key(String),
+    /// The row that has these values.
+    Row(Map<String, Value>),
+}
+
+/// What turns `old` into `new`.
+pub(crate) fn diff(old: &Value, new: &Value) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    compare(&mut Vec::new(), old, new, &mut edits);
+    edits
+}
+
+fn compare(key: &mut Vec<Step>, old: &Value, new: &Value, edits: &mut Vec<Edit>) {
+    if old == new {
+        return;
+    }
+    let Some(parts) = paired_parts(old, new) else {
+        return edits.push(Edit {
+            key: key.clone(),
+            was: old.clone(),
+            now: new.clone(),
+        });
+    };
+    for (step, old, new) in parts {
+        key.push(step);
+        compare(key, old, new, edits);
+        key.pop();
+    }
+}
+
+/// The keys of two tables or the rows of two arrays, side by side.
+fn paired_parts<'a>(old: &'a Value, new: &'a Value) -> Option<Vec<(Step, &'a Value, &'a Value)>> {
+    match (old, new) {
+        (Value::Object(old_table), Value::Object(new_table)) => {
+            let added = new_table.keys().filter(|it| !old_table.contains_key(*it));
+            let keys = old_table.keys().chain(added);
+            let pair = |key: &String| (Step::Key(key.clone()), &old[key], &new[key]);
+            Some(keys.map(pair).collect())
+        }
+        (Value::Array(old), Value::Array(new)) => {
+            (IDENTITIES.iter()).find_map(|fields| paired_rows(fields, old, new))
+        }
+        _ => None,
+    }
+}
+
+fn paired_rows<'a>(
+    fields: &[&str],
+    old: &'a [Value],
+    new: &'a [Value],
+) -> Option<Vec<(Step, &'a Value, &'a Value)>> {
+    let mut places = HashMap::new();
+    let mut pairs = Vec::new();
+    for (side, rows) in [old, new].into_iter().enumerate() {
+        for row in rows {
+            row.get(fields[0])?;
+            let identity = identity_by(fields, row);
+            let place = *places.entry(identity.clone()).or_insert(pairs.len());
+            if place == pairs.len() {
+                pairs.push((identity, [&Value::Null; 2]));
+            }
+            if !std::mem::replace(&mut pairs[place].1[side], row).is_null() {
+                return None;
+            }
+        }
+    }
+    let pairs = pairs.into_iter();
+    Some(
+        pairs
+            .map(|(it, [old, new])| (Step::Row(it), old, new))
+            .collect(),
+    )
+}
+
+fn identity_by(fields: &[&str], row: &Value) -> Map<String, Value> {
+    let value = |&field: &&str| (field.to_owned(), row[field].clone());
+    fields.iter().map(value).collect()
+}
+
+/// The step that leads to `row` from its array.
+pub(super) fn step_to(row: &Value) -> Option<Step> {
+    let fields = IDENTITIES.iter().find(|it| row.get(it[0]).is_some())?;
+    Some(Step::Row(identity_by(fields, row)))
+}
+
+impl Step {
+    fn place_in(identity: &Map<String, Value>, rows: &[Value]) -> Option<usize> {
+        (rows.iter()).position(|row| identity.iter().all(|(field, value)| row[field] == *value))
+    }
+
+    pub(super) fn follow<'a>(&self, value: &'a Value) -> Option<&'a Value> {
+        match self {
+            Self::Key(key) => value.get(key),
+            Self::Row(identity) => value.get(Self::place_in(identity, value.as_array()?)?),
+        }
+    }
+
+    fn follow_mut<'a>(&self, value: &'a mut Value) -> Option<&'a mut Value> {
+        match self {
+            Self::Key(key) => value.get_mut(key),
+            Self::Row(identity) => {
+                let place = Self::place_in(identity, value.as_array()?)?;
+                value.get_mut(place)
+            }
+        }
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Key(key) => out.write_str(key),
+            Self::Row(identity) => {
+                let given = identity.values().filter(|value| !value.is_null());
+                let words: Vec<_> = given
+                    .map(|it| it.as_str().map_or_else(|| it.to_string(), str::to_owned))
+                    .collect();
+                out.write_str(&words.join("/"))
+            }
+        }
+    }
+}
+
+impl Edit {
+    /// Makes the change, unless the key has meanwhile got a third value or lost its table.
+    pub fn apply(&self, config: &mut Value) -> bool {
+        let Some((last, path)) = self.key.split_last() else {
+            return false;
+        };
+        let Some(parent) = (path.iter()).try_fold(config, |value, step| step.follow_mut(value))
+        else {
+            return false;
+        };
+        let current = last.follow(parent).unwrap_or(&Value::Null);
+        if *current == self.now {
+            return true;
+        }
+        if !still_is(current, &self.was) {
+            return false;
+        }
+        match (last, parent, self.now.clone()) {
+            (Step::Key(key), Value::Object(table), Value::Null) => drop(table.shift_remove(key)),
+            (Step::Key(key), Value::Object(table), now) => drop(table.insert(key.clone(), now)),
+            (Step::Row(identity), Value::Array(rows), now) => {
+                let place = Step::place_in(identity, rows);
+                let replaced = place.map_or(rows.len()..rows.len(), |place| place..place + 1);
+                rows.splice(replaced, Some(now).filter(|now| !now.is_null()));
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// The key as `trestle set` takes it.
+    pub fn name(&self) -> String {
+        let steps: Vec<_> = self.key.iter().map(Step::to_string).collect();
+        crate::text::printable(&steps.join(".")).into_owned()
+    }
+}
+
+/// Equality, but for the keys that a later version has added to a table.
+fn still_is(current: &Value, was: &Value) -> bool {
+    match was {
+        Value::Object(table) if current.is_object() => {
+            table.iter().all(|(key, was)| still_is(&current[key], was))
+        }
+        _ => current == was,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_diff_names_rows_by_identity_and_rebuilds_the_new_value() {
+        let old = json!({
+            "port": [{"name": "a", "vlan": 1}, {"name": "b", "vlan": 1}],
+            "static": [{"address": "x", "vlan": 1}],
+            "targets": ["one"],
+        });
+        let new = json!({
+            "port": [{"name": "b", "vlan": 2}, {"name": "c", "vlan": 1}],
+            "static": [{"address": "x", "vlan": 1}, {"address": "x", "vlan": 2}],
+            "targets": ["one", "two"],
+            "lmp": {},
+        });
+        let edits = diff(&old, &new);
+        let names: Vec<_> = edits.iter().map(Edit::name).collect();
+        assert_eq!(
+            names,
+            [
+                "port.a",
+                "port.b.vlan",
+                "port.c",
+                "static.x/2",
+                "targets",
+                "lmp"
+            ]
+        );
+        let mut rebuilt = old;
+        assert!(edits.iter().all(|edit| edit.apply(&mut rebuilt)));
+        assert_eq!(rebuilt, new);
+    }
+
+    #[test]
+    fn an_edit_yields_to_a_newer_value_but_not_to_a_new_key() {
+        let old = json!({"age": 1, "port": [{"name": "a"}]});
+        let edits = diff(&old, &json!({"age": 2, "port": []}));
+        let mut later = json!({"age": 3, "port": [{"name": "a", "novel": true}]});
+        let applied: Vec<_> = edits.iter().map(|edit| edit.apply(&mut later)).collect();
+        assert_eq!(applied, [false, true]);
+        assert_eq!(later, json!({"age": 3, "port": []}));
+    }
+}

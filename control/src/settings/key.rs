@@ -1,0 +1,205 @@
+//! Keys as `trestle set` takes them: `bridge.priority`, `port.eth0.100.vlan`, `vlan.10.name`.
+
+use serde_json::{Value, json};
+
+use super::{edit::step_to, tree};
+use crate::config::{Config, Invalid, lenient};
+
+/// `config` with each key set to its value, or put back to its default where there is none.
+pub(crate) fn assign(
+    config: &Config,
+    assignments: &[(String, Option<String>)],
+) -> Result<Config, Invalid> {
+    let mut root = tree(config);
+    for (key, text) in assignments {
+        let refusal = |message| Invalid::new(key, message);
+        check_row(config, key).map_err(refusal)?;
+        put(&mut root, key, text.as_deref().map(literal)).map_err(refusal)?;
+    }
+    lenient::from_value(&root).map_err(|invalid| by_name(&root, invalid))
+}
+
+/// A slip of the hand must not add a port, and static entries have no one name.
+fn check_row(config: &Config, key: &str) -> Result<(), String> {
+    let is_port = |rest| (config.ports.iter()).any(|port| after(rest, &port.name).is_some());
+    match key.split_once('.') {
+        _ if key.split('.').count() > 16 => Err("there is no such key".into()),
+        Some(("port", rest)) if !is_port(rest) => {
+            Err("there is no such port; add it with `trestle port add`".into())
+        }
+        Some(("static", _)) => Err("use `trestle fdb add` or `trestle fdb delete`".into()),
+        _ => Ok(()),
+    }
+}
+
+/// Lists, tables and quoted strings are TOML; the reader gives anything else the type it needs.
+fn literal(text: &str) -> Value {
+    let toml = || serde_json::to_value(text.parse::<toml::Value>().ok()?).ok();
+    let parsed = text.starts_with(['[', '{', '"']).then(toml).flatten();
+    parsed.unwrap_or_else(|| text.into())
+}
+
+/// What follows `name` in `key`.
+fn after<'a>(key: &'a str, name: &str) -> Option<&'a str> {
+    match key.strip_prefix(name)? {
+        "" => Some(""),
+        rest => rest.strip_prefix('.'),
+    }
+}
+
+fn put(parent: &mut Value, key: &str, value: Option<Value>) -> Result<(), String> {
+    let (first, rest) = key.split_once('.').unwrap_or((key, ""));
+    match (parent, value) {
+        (Value::Array(rows), value) => put_in_row(rows, key, value),
+        (Value::Object(table), None) if rest.is_empty() => {
+            let keys: Vec<_> = table.keys().map(String::as_str).collect();
+            let refusal = format!("it is not set; {}", lenient::suggestion(first, &keys));
+            table.shift_remove(first).map(drop).ok_or(refusal)
+        }
+        (Value::Object(table), Some(value)) if rest.is_empty() => {
+            table.insert(first.to_owned(), value);
+            Ok(())
+        }
+        (Value::Object(table), value) => {
+            put(table.entry(first).or_insert(Value::Null), rest, value)
+        }
+        (Value::Null, None) => Err("it is not set".into()),
+        (absent @ Value::Null, value) => {
+            let is_row = first.parse::<u32>().is_ok();
+            *absent = if is_row { json!([]) } else { json!({}) };
+            put(absent, key, value)
+        }
+        _ => Err(format!("`{first}` follows a key that is not a table")),
+    }
+}
+
+fn put_in_row(rows: &mut Vec<Value>, key: &str, value: Option<Value>) -> Result<(), String> {
+    // Names may hold dots, so the longest one wins.
+    let named = rows
+        .iter()
+        .enumerate()
+        .filter_map(|(place, row)| Some((place, after(key, &step_to(row)?.to_string())?)));
+    let (place, rest) = match named.min_by_key(|(_, rest)| rest.len()) {
+        Some(found) => found,
+        None if value.is_none() => return Err("there is no such row".into()),
+        None => {
+            let (name, rest) = key.split_once('.').unwrap_or((key, ""));
+            rows.push(match name.parse::<u32>() {
+                Ok(id) => json!({ "id": id }),
+                Err(_) => json!({ "name": name }),
+            });
+            (rows.len() - 1, rest)
+        }
+    };
+    match (rest, value) {
+        ("", None) => drop(rows.remove(place)),
+        ("", Some(Value::Object(fields))) => {
+            for (field, value) in fields {
+                rows[place][field] = value;
+            }
+        }
+        ("", Some(_)) => return Err("this is a table; name one of its keys".into()),
+        (rest, value) => put(&mut rows[place], rest, value)?,
+    }
+    Ok(())
+}
+
+/// Names rows as `trestle set` does: `port[1].vlan` becomes `port.eth2.vlan`.
+pub(crate) fn by_name(root: &Value, invalid: Invalid) -> Invalid {
+    let mut value = root;
+    let mut steps = Vec::new();
+    for step in invalid.path.split(['.', '[']) {
+        if let Some(Ok(index)) = step.strip_suffix(']').map(str::parse::<usize>) {
+            value = &value[index];
+            steps.extend(step_to(value).map(|row| row.to_string()));
+        } else {
+            value = &value[step];
+            steps.push(step.to_owned());
+        }
+    }
+    Invalid::new(steps.join("."), invalid.message)
+}
+
+/// Hides passwords and communities in `value`, whose own key is `key`.
+pub(crate) fn mask(key: &str, value: &mut Value) {
+    match value {
+        Value::Object(table) => table.iter_mut().for_each(|(key, value)| mask(key, value)),
+        Value::Array(items) => items.iter_mut().for_each(|item| mask(key, item)),
+        Value::String(text) if key.ends_with("password") || key.ends_with("community") => {
+            *text = "(hidden)".into();
+        }
+        _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::PortConfig;
+
+    fn assigned(assignments: &[(&str, Option<&str>)]) -> Result<Config, String> {
+        let config = Config {
+            ports: vec![PortConfig::named("eth0"), PortConfig::named("eth0.100")],
+            ..Config::default()
+        };
+        let owned = |&(key, value): &(&str, Option<&str>)| (key.into(), value.map(String::from));
+        let assignments: Vec<_> = assignments.iter().map(owned).collect();
+        assign(&config, &assignments).map_err(|invalid| invalid.to_string())
+    }
+
+    #[test]
+    fn text_takes_the_type_of_its_key() {
+        let config = assigned(&[
+            ("port.eth0.100.vlan", Some("7")),
+            ("port.eth0.alias", Some("007")),
+            ("port.eth0.tagged_vlans", Some("10,20-22")),
+            ("mirror.ingress", Some("[\"eth0\"]")),
+            ("vlan.10.name", Some("users")),
+            ("vlan.20", Some("{ enabled = false }")),
+            ("bridge.priority", Some("0")),
+            ("bridge.priority", None),
+        ])
+        .unwrap();
+        assert_eq!(
+            (config.ports[0].vlan, config.ports[1].vlan),
+            (None, Some(7))
+        );
+        assert_eq!(config.ports[0].alias, "007");
+        assert_eq!(config.ports[0].tagged_vlans.to_string(), "10,20-22");
+        assert_eq!(config.mirror.ingress, ["eth0"]);
+        assert_eq!((config.vlans[0].id, &*config.vlans[0].name), (10, "users"));
+        assert!(!config.vlans[1].enabled);
+        assert_eq!(config.bridge.priority, 32768);
+    }
+
+    #[test]
+    fn slips_are_refused_with_the_key_as_typed() {
+        for (key, value, expected) in [
+            (
+                "port.eth0.vlam",
+                Some("1"),
+                "unknown key; did you mean `vlan`?",
+            ),
+            ("port.eth1.vlan", Some("1"), "there is no such port"),
+            (
+                "port.eth0.isolated",
+                Some("maybe"),
+                "expected true or false",
+            ),
+            ("port.eth0", Some("1"), "this is a table"),
+            ("bridge.priority.x", Some("1"), "`x` follows a key"),
+            (
+                "bridge.priorty",
+                None,
+                "it is not set; did you mean `priority`?",
+            ),
+            ("vlan.10", None, "there is no such row"),
+        ] {
+            let refusal = assigned(&[(key, value)]).unwrap_err();
+            assert!(
+                refusal.starts_with(&format!("{key}: {expected}")),
+                "{refusal}"
+            );
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The one path by which the configuration changes.
+
+use std::sync::Arc;
+
+use super::Switch;
+use crate::{
+    config::{Config, Invalid},
+    protocol::{Change, Reply, Request},
+    settings::{diff, tree},
+};
+
+type Action = Box<dyn FnOnce(&Switch) + Send>;
+
+/// A change in the making. Dropping it changes nothing.
+pub struct Draft {
+    pub config: Config,
+    base: Arc<Config>,
+    actions: Vec<Action>,
+}
+
+impl Draft {
+    pub(crate) fn new(base: Arc<Config>) -> Self {
+        Self {
+            config: Config::clone(&base),
+            base,
+            actions: Vec::new(),
+        }
+    }
+
+    /// Runs `action` once the draft has been committed.
+    pub fn after(&mut self, action: impl FnOnce(&Switch) + Send + 'static) {
+        self.actions.push(Box::new(action));
+    }
+}
+
+/// Why a draft changed nothing.
+#[derive(Debug, thiserror::Error)]
+pub enum CommitError {
+    #[error(transparent)]
+    Invalid(Invalid),
+    /// The settings are valid, but could not be applied or saved.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl Switch {
+    pub fn draft(&self) -> Draft {
+        Draft::new(self.config())
+    }
+
+    /// Validates, applies and saves all of `draft`, or none of it. It waits for the disk, so it is
+    /// not for the main loop. On return, [`Self::config`] gives the new settings.
+    pub fn commit(&self, draft: Draft) -> Result<(), CommitError> {
+        if draft.config != *draft.base {
+            let edits = diff(&tree(&draft.base), &tree(&draft.config));
+            self.change(Change::Edits(edits))?;
+        }
+        for action in draft.actions {
+            action(self);
+        }
+        Ok(())
+    }
+
+    /// Reads the file again, and returns any warnings.
+    pub(crate) fn reload(&self, keep_changes: bool) -> Result<Vec<String>, CommitError> {
+        self.change(Change::Reload { keep_changes })
+    }
+
+    fn change(&self, change: Change) -> Result<Vec<String>, CommitError> {
+        let ask = |farewells_sent| {
+            let request = Request::Change {
+                change: change.clone(),
+                farewells_sent,
+            };
+            self.ask(&request)
+                .map_err(|error| CommitError::Failed(error.to_string()))
+        };
+        let mut reply = ask(false)?;
+        if let Reply::Closing(ports) = &reply {
+            for service in self.services() {
+                ports.iter().for_each(|&port| service.port_closing(port));
+            }
+            reply = ask(true)?;
+        }
+        match reply {
+            Reply::Changed {
+                generation,
+                warnings,
+            } => {
+                self.view.wait_for(generation);
+                Ok(warnings)
+            }
+            Reply::Invalid(invalid) => Err(CommitError::Invalid(invalid)),
+            _ => Err(CommitError::Failed(super::OUT_OF_TURN.into())),
+        }
+    }
+}

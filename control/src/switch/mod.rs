@@ -1,0 +1,238 @@
+//! The one model of the switch.
+
+mod change;
+mod checkpoint;
+mod view;
+
+use std::{
+    any::Any,
+    os::{
+        fd::{BorrowedFd, OwnedFd},
+        unix::net::UnixStream,
+    },
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, bail};
+use crossbeam::channel::{Receiver, Sender, bounded};
+use parking_lot::{Mutex, RwLock};
+use rustix::event::{EventfdFlags, eventfd};
+use serde::{Serialize, de::DeserializeOwned};
+use tracing::warn;
+use trestle_dataplane::{Mac, Multicast, Policy, PortInfo, PortNo, PortSet};
+
+pub use self::change::{CommitError, Draft};
+pub(crate) use self::{
+    checkpoint::{Checkpoints, Slot},
+    view::View,
+};
+use crate::{
+    channel,
+    config::Config,
+    mib::Notification,
+    protocol::{Reply, Request, Welcome, boot_clock},
+    service::Service,
+    settings::Edit,
+};
+
+const OUT_OF_TURN: &str = "the supervisor answered another question";
+const QUEUED_NOTIFICATIONS: usize = 1024;
+
+/// What every service reads and changes. Reading never waits for the supervisor.
+pub struct Switch {
+    pub(crate) welcome: Welcome,
+    pub(crate) view: View,
+    /// Readable when the main loop has something new to look at.
+    pub(crate) wakeup: OwnedFd,
+    supervisor: Mutex<UnixStream>,
+    checkpoints: Checkpoints,
+    held: Mutex<PortSet>,
+    services: RwLock<Vec<Arc<dyn Service>>>,
+    notifications: (Sender<Notification>, Receiver<Notification>),
+    last_turn: Mutex<Instant>,
+}
+
+impl Switch {
+    pub(crate) fn new(
+        welcome: Welcome,
+        view: View,
+        supervisor: UnixStream,
+        checkpoints: Checkpoints,
+    ) -> std::io::Result<Self> {
+        Ok(Self {
+            welcome,
+            view,
+            wakeup: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            supervisor: Mutex::new(supervisor),
+            checkpoints,
+            held: Mutex::default(),
+            services: RwLock::default(),
+            notifications: bounded(QUEUED_NOTIFICATIONS),
+            last_turn: Mutex::new(Instant::now()),
+        })
+    }
+
+    /// The bridge's `--name`.
+    pub fn name(&self) -> &str {
+        &self.welcome.name
+    }
+
+    pub fn address(&self) -> Mac {
+        self.view.read(|it| it.address)
+    }
+
+    /// Since `trestle run` started.
+    pub fn uptime(&self) -> Duration {
+        boot_clock().saturating_sub(self.welcome.started)
+    }
+
+    /// How many control processes came before this one.
+    pub fn control_restarts(&self) -> u64 {
+        self.welcome.restarts
+    }
+
+    /// The time since the main loop last turned, which it does several times a second.
+    pub fn control_loop_idle_for(&self) -> Duration {
+        self.last_turn.lock().elapsed()
+    }
+
+    pub(crate) fn note_turn(&self, now: Instant) {
+        *self.last_turn.lock() = now;
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.view.read(|it| it.config.clone())
+    }
+
+    /// What the data plane enforces.
+    pub fn policy(&self) -> Arc<Policy> {
+        self.view.read(|it| it.policy.clone())
+    }
+
+    /// In the order of their numbers.
+    pub fn ports(&self) -> Arc<[PortInfo]> {
+        self.view.ports()
+    }
+
+    pub fn port(&self, number: PortNo) -> Option<PortInfo> {
+        self.ports().iter().find(|it| it.number == number).cloned()
+    }
+
+    pub fn port_named(&self, name: &str) -> Option<PortInfo> {
+        self.ports().iter().find(|it| it.name == name).cloned()
+    }
+
+    /// While a port is held, spanning tree sees its link as down.
+    pub fn hold_port(&self, port: PortNo, hold: bool) {
+        match hold {
+            true => self.held.lock().insert(port),
+            false => self.held.lock().remove(port),
+        }
+        self.wake();
+    }
+
+    pub fn is_held(&self, port: PortNo) -> bool {
+        self.held.lock().contains(port)
+    }
+
+    /// Makes the main loop turn now.
+    pub fn wake(&self) {
+        // It fails only when a wake-up is already due.
+        let _ = rustix::io::write(&self.wakeup, &1u64.to_ne_bytes());
+    }
+
+    /// Those that have started so far.
+    pub fn services(&self) -> Vec<Arc<dyn Service>> {
+        self.services.read().clone()
+    }
+
+    pub fn service<T: Service>(&self) -> Option<Arc<T>> {
+        let mut services = self.services().into_iter();
+        services.find_map(|service| (service as Arc<dyn Any + Send + Sync>).downcast().ok())
+    }
+
+    pub(crate) fn add_service(&self, service: Arc<dyn Service>) {
+        self.services.write().push(service);
+    }
+
+    /// Queues a trap. It never waits: if the agent is far behind, the trap is lost.
+    pub fn notify(&self, notification: Notification) {
+        let _ = self.notifications.0.try_send(notification);
+    }
+
+    /// For the SNMP agent.
+    pub(crate) fn notifications(&self) -> Receiver<Notification> {
+        self.notifications.1.clone()
+    }
+
+    /// Keeps `bytes` for the next control process. They are gone when the bridge stops.
+    pub(crate) fn checkpoint(&self, slot: Slot, bytes: &[u8]) {
+        if let Err(error) = self.checkpoints.write(slot, bytes) {
+            warn!("cannot write the {slot:?} checkpoint: {error}");
+        }
+    }
+
+    pub(crate) fn restore(&self, slot: Slot) -> Option<Vec<u8>> {
+        self.checkpoints.read(slot)
+    }
+}
+
+/// Each of these waits for the supervisor, so none is for the main loop.
+impl Switch {
+    pub fn set_multicast(&self, multicast: Multicast) {
+        if let Err(error) = self.ask(&Request::Multicast(multicast)) {
+            warn!("cannot update the multicast groups: {error}");
+        }
+    }
+
+    pub fn load_state<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        match self.ask(&Request::LoadValue(name.into())) {
+            Ok(Reply::Value(value)) => serde_json::from_value(value?).ok(),
+            _ => None,
+        }
+    }
+
+    /// Keeps a small value in the state file.
+    pub fn save_state(&self, name: &str, value: &impl Serialize) -> anyhow::Result<()> {
+        let request = Request::SaveValue(name.into(), serde_json::to_value(value)?);
+        self.ask(&request).map(drop)
+    }
+
+    /// Connects to `snmp.agentx`, which the control process may have no right to open.
+    pub fn connect_agentx(&self) -> anyhow::Result<UnixStream> {
+        let (_, mut fds) = self.exchange(&Request::ConnectAgentx, &[])?;
+        Ok(fds.pop().context(OUT_OF_TURN)?.into())
+    }
+
+    /// How the running configuration differs from the file.
+    pub(crate) fn saved_changes(&self) -> anyhow::Result<Vec<Edit>> {
+        match self.ask(&Request::SavedChanges)? {
+            Reply::SavedChanges(edits) => Ok(edits),
+            _ => bail!(OUT_OF_TURN),
+        }
+    }
+
+    /// Has the data plane write the frames of `port` to `output`, until that is closed.
+    pub(crate) fn capture(&self, port: PortNo, output: BorrowedFd<'_>) -> anyhow::Result<()> {
+        self.exchange(&Request::Capture(port), &[output]).map(drop)
+    }
+
+    pub(crate) fn ask(&self, request: &Request) -> anyhow::Result<Reply> {
+        Ok(self.exchange(request, &[])?.0)
+    }
+
+    fn exchange(
+        &self,
+        request: &Request,
+        fds: &[BorrowedFd<'_>],
+    ) -> anyhow::Result<(Reply, Vec<OwnedFd>)> {
+        let socket = self.supervisor.lock();
+        let answer = channel::send_with(&socket, request, fds)
+            .and_then(|()| channel::receive_with(&socket, channel::MAX_MESSAGE));
+        match answer.context("the supervisor does not answer")? {
+            (Reply::Failed(message), _) => bail!(message),
+            answer => Ok(answer),
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! The speaker's thread: it moves packets, time, settings and routes in and out.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    os::fd::{AsFd, OwnedFd},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Instant,
+};
+
+use parking_lot::Mutex;
+use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use tracing::{debug, info, warn};
+
+use super::{
+    config::Config,
+    connection::State,
+    kernel::KernelRoutes,
+    link::Link,
+    peer::Incident,
+    socket::Socket,
+    speaker::{Alert, Speaker},
+    status::Status,
+    traps,
+};
+use crate::switch::Switch;
+
+/// Packets read in one turn, so that a flood cannot hold up timers or readers.
+const BURST: usize = 64;
+
+pub struct Shared {
+    pub status: Mutex<Status>,
+    bell: OwnedFd,
+    stopping: AtomicBool,
+}
+
+pub struct Driver {
+    switch: Arc<Switch>,
+    shared: Arc<Shared>,
+    config: Config,
+    socket: Option<Socket>,
+    kernel: Option<KernelRoutes>,
+    /// When to compare our picture of the links and the routing table with the kernel's.
+    next_survey: Option<Instant>,
+    last_complaint: String,
+}
+
+impl Shared {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self {
+            status: Mutex::new(Status::new()),
+            bell: eventfd(1, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            stopping: AtomicBool::new(false),
+        })
+    }
+
+    /// Has the thread read the configuration again.
+    pub fn wake(&self) {
+        // This fails only when the bell is ringing already.
+        let _ = rustix::io::write(&self.bell, &1u64.to_ne_bytes());
+    }
+
+    pub fn stop(&self) {
+        self.stopping.store(true, Ordering::SeqCst);
+        self.wake();
+    }
+
+    fn was_woken(&self) -> bool {
+        rustix::io::read(&self.bell, &mut [0; 8]).is_ok()
+    }
+}
+
+impl Driver {
+    pub fn new(switch: Arc<Switch>, shared: Arc<Shared>) -> io::Result<Self> {
+        let is_on = switch.config().idrp.needs_raw_socket();
+        Ok(Self {
+            socket: is_on.then(Socket::open).transpose()?,
+            switch,
+            shared,
+            config: Config::default(),
+            kernel: None,
+            next_survey: None,
+            last_complaint: String::new(),
+        })
+    }
+
+    pub fn run(mut self) {
+        loop {
+            if self.shared.was_woken() {
+                if self.shared.stopping.load(Ordering::SeqCst) {
+                    return self.configure(&Config::default());
+                }
+                self.configure(&self.switch.config().idrp);
+            }
+            if self.next_survey.is_some_and(|due| due <= Instant::now()) {
+                self.survey();
+            }
+            let deadline = self.exchange();
+            self.install();
+            self.sleep(deadline);
+        }
+    }
+
+    fn configure(&mut self, config: &Config) {
+        self.config = config.clone();
+        let mut status = self.shared.status.lock();
+        status.speaker.handle_config(Instant::now(), config);
+        if config.rdi.is_none() {
+            self.flush(&mut status.speaker);
+            self.socket = None;
+        }
+        drop(status);
+        if self.kernel.as_ref().map(KernelRoutes::table) != config.kernel_table {
+            self.kernel = config.kernel_table.map(KernelRoutes::new);
+        }
+        self.survey();
+    }
+
+    fn survey(&mut self) {
+        let is_on = self.config.needs_raw_socket();
+        if is_on && self.socket.is_none() {
+            match Socket::open() {
+                Ok(socket) => self.socket = Some(socket),
+                Err(error) => self.complain(format!("cannot open the raw socket yet: {error}")),
+            }
+        }
+        let addresses = self.config.peers.iter().map(|peer| peer.address);
+        let find = |peer| Some((peer, Link::towards(peer, self.socket.as_ref()?)?));
+        let links = BTreeMap::from_iter(addresses.clone().filter_map(find));
+        let mut status = self.shared.status.lock();
+        for peer in addresses {
+            let local = links.get(&peer).map(|link| link.local);
+            status.speaker.handle_local_address(peer, local);
+        }
+        status.links = links;
+        drop(status);
+        self.audit();
+        self.next_survey = is_on.then(|| Instant::now() + self.config.retransmit_time);
+    }
+
+    fn audit(&mut self) {
+        let Some(kernel) = self.kernel.as_mut().filter(|kernel| !kernel.is_busy()) else {
+            return;
+        };
+        let wanted = self.shared.status.lock().speaker.next_hops().collect();
+        if let Err(error) = kernel.audit(wanted) {
+            self.complain(format!("cannot read the kernel's routes: {error}"));
+        }
+    }
+
+    /// One turn of the protocol. Gives the time of the next.
+    fn exchange(&mut self) -> Option<Instant> {
+        let speaker = &mut self.shared.status.lock().speaker;
+        for _ in 0..BURST {
+            let Some((source, pdu)) = self.socket.as_mut().and_then(Socket::receive) else {
+                break;
+            };
+            speaker.handle_packet(Instant::now(), source, pdu);
+        }
+        speaker.handle_timeout(Instant::now());
+        self.flush(speaker);
+        let changes = speaker.take_changed_next_hops();
+        if let Some(kernel) = &mut self.kernel {
+            kernel.change(changes);
+        }
+        speaker.poll_timeout()
+    }
+
+    fn flush(&self, speaker: &mut Speaker) {
+        while let Some((peer, pdu)) = speaker.poll_transmit(Instant::now()) {
+            if let Some(Err(error)) = self.socket.as_ref().map(|socket| socket.send(peer, &pdu)) {
+                debug!("idrp: cannot send to {peer}: {error}");
+            }
+        }
+        while let Some(alert) = speaker.poll_alert() {
+            log(&alert);
+            for trap in traps::of(&alert, &self.config) {
+                self.switch.notify(trap);
+            }
+        }
+    }
+
+    fn install(&mut self) {
+        let refused = self.kernel.as_mut().map_or(Vec::new(), KernelRoutes::step);
+        let mut status = self.shared.status.lock();
+        status.kernel_routes = self.kernel.as_ref().map_or(0, KernelRoutes::installed);
+        status.kernel_refusals += refused.len() as u64;
+        drop(status);
+        if let Some((prefix, error)) = refused.first() {
+            debug!("idrp: the kernel refused the route to {prefix}: {error}");
+            self.complain(format!(
+                "the kernel refuses routes: {error}; the next hop must be on one of our links, \
+                 and no other route to the prefix may have our metric"
+            ));
+        }
+    }
+
+    /// These faults recur at every survey, so a repeat is not logged.
+    fn complain(&mut self, complaint: String) {
+        if complaint != self.last_complaint {
+            warn!("idrp: {complaint}");
+            self.last_complaint = complaint;
+        }
+    }
+
+    fn sleep(&self, deadline: Option<Instant>) {
+        if self.kernel.as_ref().is_some_and(KernelRoutes::is_busy) {
+            return;
+        }
+        let deadline = deadline.into_iter().chain(self.next_survey).min();
+        let wait = deadline.map(|at| at.saturating_duration_since(Instant::now()));
+        let wait = wait.and_then(|wait| Timespec::try_from(wait).ok());
+        let sources = self.socket.iter().map(AsFd::as_fd);
+        let sources = sources.chain([self.shared.bell.as_fd()]);
+        let mut fds = Vec::from_iter(sources.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)));
+        // An interrupted wait only makes the next turn early.
+        let _ = poll(&mut fds, wait.as_ref());
+    }
+}
+
+fn log(alert: &Alert) {
+    let (peer, incident) = match alert {
+        Alert::Peer(peer, incident) => (peer.address, incident),
+        Alert::Stranger(source, _) => {
+            return warn!("idrp: ignoring {source}, which is not listed as an [[idrp.peer]]");
+        }
+    };
+    match incident {
+        Incident::StateChanged { from, to } if [from, to].contains(&&State::Established) => {
+            info!("idrp: peer {peer} is {}", to.name());
+        }
+        Incident::StateChanged { to, .. } => debug!("idrp: peer {peer} is {}", to.name()),
+        Incident::ErrorSent(error) => warn!("idrp: sent {error} to peer {peer}"),
+        Incident::CorruptRoutes => {
+            warn!("idrp: peer {peer} reused a route identifier; its routes are purged");
+        }
+        Incident::TooManyPrefixes => {
+            warn!("idrp: peer {peer} sent too many prefixes; raise its max_prefixes to take them");
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! What one peer has been told, its Adj-RIB-Out, and the UPDATEs that keep it current (7.17).
+//!
+//! UPDATEs are made only when the peer has credit for them, so a slow peer costs one entry for
+//! each changed prefix, however often it changes.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    iter, mem,
+    sync::Arc,
+};
+
+use ipnet::Ipv4Net;
+
+use super::{
+    routes::RouteTable,
+    wire::{Attributes, Body, Refresh, Route, Update},
+};
+
+/// Prefixes looked at in one go: enough to fill UPDATEs, few enough to keep each call short.
+const BATCH: usize = 2048;
+
+#[derive(Default)]
+pub struct Export {
+    told: RouteTable,
+    stale: BTreeSet<Ipv4Net>,
+    ready: VecDeque<Body>,
+    last_id: u32,
+    refreshing: bool,
+}
+
+impl Export {
+    pub fn len(&self) -> usize {
+        self.told.len()
+    }
+
+    /// The peer may have to hear of these.
+    pub fn review(&mut self, prefixes: impl IntoIterator<Item = Ipv4Net>) {
+        self.stale.extend(prefixes);
+    }
+
+    pub fn request_refresh(&mut self) {
+        self.ready.push_front(Body::Refresh(Refresh::Request));
+    }
+
+    /// 7.10.3: tells everything again, between a start and an end.
+    pub fn start_refresh(&mut self) {
+        self.stale.extend(mem::take(&mut self.told).prefixes());
+        let request = Body::Refresh(Refresh::Request);
+        self.ready.retain(|body| *body == request);
+        self.ready.push_back(Body::Refresh(Refresh::Start));
+        self.refreshing = true;
+    }
+
+    /// The next thing to send. `offer` says what the peer should hold for a prefix.
+    pub fn poll(
+        &mut self,
+        max_len: u16,
+        offer: impl Fn(Ipv4Net) -> Option<Attributes>,
+    ) -> Option<Body> {
+        while self.ready.is_empty() && !self.stale.is_empty() {
+            self.prepare(max_len, &offer);
+        }
+        let end = || mem::take(&mut self.refreshing).then_some(Body::Refresh(Refresh::End));
+        self.ready.pop_front().or_else(end)
+    }
+
+    fn prepare(&mut self, max_len: u16, offer: impl Fn(Ipv4Net) -> Option<Attributes>) {
+        let mut fresh = BTreeMap::<_, Vec<_>>::new();
+        let mut broken = BTreeSet::new();
+        for prefix in iter::from_fn(|| self.stale.pop_first()).take(BATCH) {
+            let (wanted, told) = (offer(prefix), self.told.get(prefix));
+            if wanted.as_ref() == told.map(|route| &*route.attributes) {
+                continue;
+            }
+            broken.extend(told.map(|route| route.id));
+            self.told.remove(prefix);
+            if let Some(wanted) = wanted {
+                fresh.entry(wanted).or_default().push(prefix);
+            }
+        }
+        // New routes go first, so that a prefix that only changes is never missing.
+        for (attributes, prefixes) in fresh {
+            let room = Update::room_for_prefixes(max_len, &attributes);
+            let attributes = Arc::new(attributes);
+            for prefixes in prefixes.chunks(room.max(1)).filter(|_| room > 0) {
+                self.announce(Vec::new(), attributes.clone(), prefixes.into());
+            }
+        }
+        // A route can only be withdrawn whole: the same UPDATE names what is left of it anew.
+        let mut gone = Vec::new();
+        for id in broken {
+            match self.told.withdraw(id) {
+                Some(rest) => self.announce(vec![id], rest.attributes, rest.prefixes),
+                None => gone.push(id),
+            }
+        }
+        for ids in gone.chunks(Update::room_for_withdrawals(max_len)) {
+            self.queue(ids.into(), None);
+        }
+    }
+
+    fn announce(
+        &mut self,
+        withdrawn: Vec<u32>,
+        attributes: Arc<Attributes>,
+        prefixes: Vec<Ipv4Net>,
+    ) {
+        self.last_id = self.last_id.wrapping_add(1);
+        while self.told.route(self.last_id).is_some() {
+            self.last_id = self.last_id.wrapping_add(1);
+        }
+        let route = Route {
+            id: self.last_id,
+            attributes,
+            prefixes,
+        };
+        self.told.insert(route.clone());
+        self.queue(withdrawn, Some(route));
+    }
+
+    fn queue(&mut self, withdrawn: Vec<u32>, route: Option<Route>) {
+        let update = Update { withdrawn, route };
+        self.ready.push_back(Body::Update(update));
+    }
+}

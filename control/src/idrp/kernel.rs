@@ -1,0 +1,150 @@
+//! Keeps the chosen routes in one kernel routing table.
+//!
+//! Our routes carry a protocol number of their own. That is how those of a killed process are
+//! found, and why nobody else's are ever touched.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    net::{IpAddr, Ipv4Addr},
+};
+
+use ipnet::Ipv4Net;
+use netlink_bindings::rt_route::{Request, Rtmsg};
+use netlink_socket2::NetlinkSocket;
+
+use super::socket::IP_PROTOCOL;
+
+/// Above 0, so that connected and ordinary static routes to the same prefix win.
+const METRIC: u32 = 45;
+/// Requests in one step: a large table must not keep the peers waiting.
+const STEP: usize = 512;
+
+pub struct KernelRoutes {
+    table: u32,
+    netlink: NetlinkSocket,
+    installed: BTreeMap<Ipv4Net, Ipv4Addr>,
+    pending: BTreeMap<Ipv4Net, Option<Ipv4Addr>>,
+}
+
+impl KernelRoutes {
+    pub fn new(table: u32) -> Self {
+        Self {
+            table,
+            netlink: NetlinkSocket::new(),
+            installed: BTreeMap::new(),
+            pending: BTreeMap::new(),
+        }
+    }
+
+    pub fn table(&self) -> u32 {
+        self.table
+    }
+
+    pub fn installed(&self) -> usize {
+        self.installed.len()
+    }
+
+    pub fn is_busy(&self) -> bool {
+        !self.pending.is_empty()
+    }
+
+    pub fn change(&mut self, next_hops: BTreeMap<Ipv4Net, Option<Ipv4Addr>>) {
+        self.pending.extend(next_hops);
+    }
+
+    /// Reads the table and plans to mend it. The kernel drops routes unannounced when a link
+    /// goes down, and a killed process leaves its routes behind.
+    pub fn audit(&mut self, wanted: Vec<(Ipv4Net, Ipv4Addr)>) -> io::Result<()> {
+        self.installed = self.read()?;
+        let mut surplus = self.installed.clone();
+        let missing = (wanted.into_iter())
+            .filter(|(prefix, next_hop)| surplus.remove(prefix) != Some(*next_hop));
+        self.pending = missing.map(|(prefix, hop)| (prefix, Some(hop))).collect();
+        self.pending.extend(surplus.into_keys().map(|p| (p, None)));
+        Ok(())
+    }
+
+    /// Makes some of the pending changes, and gives those that the kernel refused.
+    pub fn step(&mut self) -> Vec<(Ipv4Net, io::Error)> {
+        let mut refused = Vec::new();
+        for _ in 0..STEP {
+            let Some((prefix, next_hop)) = self.pending.pop_first() else {
+                break;
+            };
+            // A route that cannot be replaced must not stay with its old next hop.
+            let added = next_hop.map(|next_hop| self.add(prefix, next_hop));
+            if !matches!(added, Some(Ok(()))) {
+                let deleted = self.delete(prefix);
+                refused.extend(added.unwrap_or(deleted).err().map(|error| (prefix, error)));
+            }
+        }
+        refused
+    }
+
+    fn header(prefix_len: u8) -> Rtmsg {
+        Rtmsg {
+            rtm_family: libc::AF_INET as u8,
+            rtm_dst_len: prefix_len,
+            rtm_protocol: IP_PROTOCOL,
+            rtm_type: libc::RTN_UNICAST,
+            ..Default::default()
+        }
+    }
+
+    fn read(&mut self) -> io::Result<BTreeMap<Ipv4Net, Ipv4Addr>> {
+        let request = Request::new().op_getroute_dump(&Self::header(0));
+        let mut reply = self.netlink.request(&request)?;
+        let mut found = BTreeMap::new();
+        while let Some((header, route)) = reply.recv().transpose()? {
+            let destination = route.get_dst().unwrap_or(Ipv4Addr::UNSPECIFIED.into());
+            if header.rtm_protocol == IP_PROTOCOL
+                && route.get_table().is_ok_and(|table| table == self.table)
+                && route.get_priority().is_ok_and(|metric| metric == METRIC)
+                && let (IpAddr::V4(address), Ok(IpAddr::V4(next_hop))) =
+                    (destination, route.get_gateway())
+                && let Ok(prefix) = Ipv4Net::new(address, header.rtm_dst_len)
+            {
+                found.insert(prefix, next_hop);
+            }
+        }
+        Ok(found)
+    }
+
+    fn add(&mut self, prefix: Ipv4Net, next_hop: Ipv4Addr) -> io::Result<()> {
+        let request = match self.installed.contains_key(&prefix) {
+            true => Request::new().set_create().set_replace(),
+            false => Request::new().set_create().set_excl(),
+        };
+        let mut request = request.op_newroute_do(&Self::header(prefix.prefix_len()));
+        let route = request.encode().push_table(self.table);
+        (route.push_dst(prefix.addr().into()).push_priority(METRIC)).push_gateway(next_hop.into());
+        self.netlink.request(&request)?.recv_ack()?;
+        self.installed.insert(prefix, next_hop);
+        Ok(())
+    }
+
+    fn delete(&mut self, prefix: Ipv4Net) -> io::Result<()> {
+        if self.installed.remove(&prefix).is_none() {
+            return Ok(());
+        }
+        let mut request = Request::new().op_delroute_do(&Self::header(prefix.prefix_len()));
+        let route = request.encode().push_table(self.table);
+        route.push_dst(prefix.addr().into()).push_priority(METRIC);
+        match self.netlink.request(&request)?.recv_ack() {
+            Err(error) if error.as_io_error().raw_os_error() == Some(libc::ESRCH) => Ok(()),
+            other => Ok(other?),
+        }
+    }
+}
+
+impl Drop for KernelRoutes {
+    fn drop(&mut self) {
+        self.pending = self.installed.keys().map(|&p| (p, None)).collect();
+        while self.is_busy() {
+            if let Some((prefix, error)) = self.step().first() {
+                tracing::warn!("idrp: the kernel keeps the route to {prefix}: {error}");
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! `trestle show idrp`.
+
+use std::{collections::BTreeMap, net::Ipv4Addr};
+
+use ipnet::Ipv4Net;
+use serde_json::{Value, json};
+
+use super::{
+    policy::{Choice, Source},
+    status::{PeerStatus, Status},
+};
+use crate::{report::Report, text};
+
+/// Routes printed for people; the JSON has them all.
+const MAX_ROWS: usize = 1000;
+
+pub fn report(status: &Status) -> Report {
+    let (config, routes) = (status.speaker.config(), status.speaker.routes());
+    let peers = status.peers();
+    let report = Report::new(json!({
+        "enabled": config.rdi.is_some(),
+        "rdi": config.rdi,
+        "multi_exit": config.multi_exit,
+        "route_server": config.route_server,
+        "kernel_table": config.kernel_table,
+        "kernel_routes": status.kernel_routes,
+        "prefixes": routes.len(),
+        "stranger_packets": status.speaker.stranger_packets(),
+        "peers": Value::from_iter(peers.iter().map(peer_json)),
+        "routes": routes_json(routes),
+    }));
+    let Some(rdi) = config.rdi else {
+        return report.note("IDRP is off. To turn it on, give [idrp] an rdi.");
+    };
+    let switch = |on| if on { "on" } else { "off" }.to_owned();
+    let kernel =
+        (config.kernel_table).map(|table| format!("{} in table {table}", status.kernel_routes));
+    let report = report
+        .fields([
+            ("Routing domain", rdi.to_string()),
+            ("Multi-exit", switch(config.multi_exit)),
+            ("Route server", switch(config.route_server)),
+            ("Kernel routes", kernel.unwrap_or_else(|| switch(false))),
+        ])
+        .heading("Peers")
+        .table(
+            [
+                "Id",
+                "Address",
+                "Domain",
+                "State",
+                "Up for",
+                "In",
+                "Out",
+                "Last fault",
+            ],
+            peers.iter().map(peer_row),
+        )
+        .heading("Routes")
+        .table(
+            ["Prefix", "Next hop", "From peer", "MED", "Path from origin"],
+            routes.iter().take(MAX_ROWS).map(route_row),
+        );
+    match routes.len().saturating_sub(MAX_ROWS) {
+        0 => report,
+        more => report.note(format!("{more} more routes; --json lists them all.")),
+    }
+}
+
+fn peer_json(peer: &PeerStatus) -> Value {
+    json!({
+        "id": peer.config.id,
+        "address": peer.config.address,
+        "rdi": peer.config.rdi,
+        "internal": peer.internal,
+        "enabled": peer.config.enabled,
+        "state": peer.state.name(),
+        "up_seconds": peer.up_for.map(|time| time.as_secs()),
+        "received_prefixes": peer.prefixes_in,
+        "advertised_prefixes": peer.prefixes_out,
+        "last_fault": peer.statistics.last_fault,
+    })
+}
+
+/// Prefixes that share their attributes are listed together, which keeps a large table small.
+fn routes_json(routes: &BTreeMap<Ipv4Net, Choice>) -> Value {
+    let mut groups = BTreeMap::<_, (_, Vec<_>)>::new();
+    for (prefix, route) in routes {
+        let group = groups.entry((route.source, &route.attributes));
+        group.or_insert((route, Vec::new())).1.push(prefix);
+    }
+    Value::from_iter(groups.into_values().map(|(route, prefixes)| {
+        json!({
+            "prefixes": prefixes,
+            "next_hop": route.next_hop(),
+            "peer": teller(route),
+            "multi_exit_disc": route.attributes.multi_exit_disc,
+            "path": Vec::from_iter(route.attributes.path.domains()),
+        })
+    }))
+}
+
+fn peer_row(peer: &PeerStatus) -> [String; 8] {
+    let stopped = if peer.config.enabled {
+        ""
+    } else {
+        " (stopped)"
+    };
+    [
+        peer.config.id.to_string(),
+        peer.config.address.to_string(),
+        peer.config.rdi.to_string(),
+        format!("{}{stopped}", peer.state.name()),
+        or_dash(peer.up_for.map(text::duration)),
+        peer.prefixes_in.to_string(),
+        peer.prefixes_out.to_string(),
+        or_dash(peer.statistics.last_fault.as_ref()),
+    ]
+}
+
+fn route_row((prefix, route): (&Ipv4Net, &Choice)) -> [String; 5] {
+    let path = route.attributes.path.domains();
+    [
+        prefix.to_string(),
+        or_dash(route.next_hop()),
+        teller(route).map_or("local".into(), |peer| peer.to_string()),
+        or_dash(route.attributes.multi_exit_disc),
+        Vec::from_iter(path.map(|rdi| rdi.to_string())).join(" "),
+    ]
+}
+
+fn teller(route: &Choice) -> Option<Ipv4Addr> {
+    match route.source {
+        Source::Local => None,
+        Source::External(peer) | Source::Internal(peer) => Some(peer),
+    }
+}
+
+fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}

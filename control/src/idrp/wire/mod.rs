@@ -1,0 +1,194 @@
+//! The wire format of BISPDUs (clause 6).
+
+mod attributes;
+mod error;
+mod fields;
+mod open;
+#[cfg(test)]
+pub mod tests;
+mod update;
+
+use md4::{Digest, Md4};
+use zerocopy::{
+    FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned,
+    network_endian::{U16, U32},
+};
+
+pub use attributes::{Attributes, NextHop};
+pub use error::{ErrorPdu, OpenError};
+pub use open::{Open, VERSION, authentication_code, confederations_field};
+pub use update::{IPV4_NLPID, Route, Update};
+
+const PROTOCOL_ID: u8 = 0x85;
+pub const HEADER_LEN: usize = size_of::<RawHeader>();
+const PATTERN_AT: usize = std::mem::offset_of!(RawHeader, pattern);
+const LONGEST_OPEN: usize = 3000;
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct RawHeader {
+    protocol: u8,
+    length: U16,
+    kind: u8,
+    sequence: U32,
+    acknowledgement: U32,
+    credit_offered: u8,
+    credit_available: u8,
+    pattern: [u8; 16],
+}
+
+/// The header fields that make delivery reliable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Header {
+    pub sequence: u32,
+    pub acknowledgement: u32,
+    pub credit_offered: u8,
+    pub credit_available: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Open = 1,
+    Update,
+    Error,
+    Keepalive,
+    Cease,
+    Refresh,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refresh {
+    Request = 1,
+    Start,
+    End,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Body {
+    Open(Open),
+    Update(Update),
+    Error(ErrorPdu),
+    Keepalive,
+    Cease,
+    Refresh(Refresh),
+}
+
+/// Why a BISPDU is dropped without an ERROR in reply (7.20.1).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum HeaderError {
+    #[error("its header is malformed")]
+    Malformed,
+    #[error("its validation pattern is wrong; do both ends have the same password?")]
+    Pattern,
+}
+
+/// A BISPDU whose header has been checked.
+pub struct Packet<'a> {
+    pub header: Header,
+    pub kind: Kind,
+    body: &'a [u8],
+}
+
+impl<'a> Packet<'a> {
+    pub fn new(bytes: &'a [u8], max_len: u16, password: Option<&str>) -> Result<Self, HeaderError> {
+        let (raw, body) = RawHeader::ref_from_prefix(bytes).map_err(|_| HeaderError::Malformed)?;
+        let max_len = usize::from(max_len);
+        let (kind, lengths) = match raw.kind {
+            1 => (Kind::Open, HEADER_LEN + 9..=max_len.max(LONGEST_OPEN)),
+            2 => (Kind::Update, HEADER_LEN + 4..=max_len),
+            3 => (Kind::Error, HEADER_LEN + 2..=max_len),
+            4 => (Kind::Keepalive, HEADER_LEN..=HEADER_LEN),
+            5 => (Kind::Cease, HEADER_LEN..=HEADER_LEN),
+            6 => (Kind::Refresh, HEADER_LEN + 1..=max_len),
+            _ => return Err(HeaderError::Malformed),
+        };
+        if raw.protocol != PROTOCOL_ID
+            || usize::from(raw.length.get()) != bytes.len()
+            || !lengths.contains(&bytes.len())
+            || raw.sequence == 0
+        {
+            return Err(HeaderError::Malformed);
+        }
+        // Summed, not compared, so that the time taken tells a forger nothing.
+        let octets = raw.pattern.iter().zip(pattern(bytes, password));
+        if octets.fold(0, |sum, (got, want)| sum | (got ^ want)) != 0 {
+            return Err(HeaderError::Pattern);
+        }
+        let header = Header {
+            sequence: raw.sequence.get(),
+            acknowledgement: raw.acknowledgement.get(),
+            credit_offered: raw.credit_offered,
+            credit_available: raw.credit_available,
+        };
+        Ok(Self { header, kind, body })
+    }
+
+    /// The body, or the ERROR that it deserves.
+    pub fn parse(&self) -> Result<Body, ErrorPdu> {
+        Ok(match self.kind {
+            Kind::Open => Body::Open(Open::parse(self.body)?),
+            Kind::Update => Body::Update(Update::parse(self.body)?),
+            Kind::Error => Body::Error(ErrorPdu::parse(self.body)),
+            Kind::Keepalive => Body::Keepalive,
+            Kind::Cease => Body::Cease,
+            Kind::Refresh => Body::Refresh(Refresh::parse(self.body)?),
+        })
+    }
+}
+
+impl Refresh {
+    fn parse(body: &[u8]) -> Result<Self, ErrorPdu> {
+        let (opcode, ribs) = match body {
+            [1, ribs @ ..] => (Self::Request, ribs),
+            [2, ribs @ ..] => (Self::Start, ribs),
+            [3, ribs @ ..] => (Self::End, ribs),
+            _ => return Err(ErrorPdu::INVALID_OPCODE),
+        };
+        match ribs {
+            [] | [0] => Ok(opcode),
+            _ => Err(ErrorPdu::UNSUPPORTED_RIB),
+        }
+    }
+}
+
+impl Body {
+    pub fn emit(&self, header: Header, password: Option<&str>) -> Vec<u8> {
+        let (kind, body) = match self {
+            Self::Open(open) => (Kind::Open, open.emit()),
+            Self::Update(update) => (Kind::Update, update.emit()),
+            Self::Error(error) => (Kind::Error, error.emit()),
+            Self::Keepalive => (Kind::Keepalive, Vec::new()),
+            Self::Cease => (Kind::Cease, Vec::new()),
+            Self::Refresh(opcode) => (Kind::Refresh, vec![*opcode as u8, 0]),
+        };
+        frame(header, kind as u8, &body, password)
+    }
+}
+
+pub fn frame(header: Header, kind: u8, body: &[u8], password: Option<&str>) -> Vec<u8> {
+    let raw = RawHeader {
+        protocol: PROTOCOL_ID,
+        length: U16::new((HEADER_LEN + body.len()) as u16),
+        kind,
+        sequence: header.sequence.into(),
+        acknowledgement: header.acknowledgement.into(),
+        credit_offered: header.credit_offered,
+        credit_available: header.credit_available,
+        pattern: [0; 16],
+    };
+    let mut bytes = [raw.as_bytes(), body].concat();
+    let pattern = pattern(&bytes, password);
+    bytes[PATTERN_AT..HEADER_LEN].copy_from_slice(&pattern);
+    bytes
+}
+
+/// 7.7 and Annex B.
+fn pattern(bytes: &[u8], password: Option<&str>) -> [u8; 16] {
+    Md4::new()
+        .chain_update(&bytes[..PATTERN_AT])
+        .chain_update([0; 16])
+        .chain_update(&bytes[HEADER_LEN..])
+        .chain_update(password.unwrap_or_default())
+        .finalize()
+        .into()
+}

@@ -1,1 +1,13 @@
-//! Trestle.
+//! Trestle's BPF programs, their loader, and the memory that they share with user space.
+
+pub mod layout;
+mod mapping;
+mod programs;
+mod syscall;
+mod veth;
+
+pub use mapping::{Mapping, Shareable};
+pub use programs::{Error, Hook, Link, MapFds, Programs, TrialRun};
+
+#[cfg(target_endian = "big")]
+compile_error!("the BPF programs read addresses as little-endian words");

@@ -1,0 +1,135 @@
+/* Forwards known unicast without waking a worker.
+ *
+ * It learns nothing and drops nothing: in any doubt it returns false and the workers decide.
+ * It must agree with dataplane/src/forward/ on every frame that it does forward. */
+#pragma once
+#include "maps.h"
+
+struct route {
+	__u32 port;
+	/* Whether the outer tag changes, and to what; 0 for no tag. */
+	bool retag;
+	__u16 tag_control;
+	/* Bytes of outer tag on the way out. */
+	__u32 tag_len;
+};
+
+/* The slot's value word, or NULL. dataplane/src/fdb/ explains the table and its protocol. */
+static __always_inline __u64 *fdb_find(struct shared *bridge, __u64 key, __u64 *value)
+{
+	__u64 hash = (key ^ bridge->fdb_seed[0]) * bridge->fdb_seed[1];
+
+	hash = (hash ^ hash >> 32) * FDB_MIXER;
+	__u32 home = (hash >> 32) * bridge->fdb_homes >> 32;
+
+#pragma nounroll
+	for (__u32 probe = 0; probe < FDB_PROBES; probe++) {
+		__u32 index = home + probe;
+		struct bucket *bucket = bpf_map_lookup_elem(&fdb, &index);
+
+		if (!bucket)
+			return NULL;
+#pragma unroll
+		for (int slot = 0; slot < FDB_SLOTS; slot++) {
+			if (READ(bucket->keys[slot]) != key)
+				continue;
+			*value = READ(bucket->values[slot]);
+			if (READ(bucket->keys[slot]) != key || !(*value & FDB_LIVE))
+				return NULL;
+			bool flushed = (*value ^ READ(bridge->stations[*value & FDB_PORT])) & FDB_EPOCH;
+			return flushed ? NULL : &bucket->values[slot];
+		}
+	}
+	return NULL;
+}
+
+/* Whether there is nothing to learn from the source. Keeps its entry from ageing. */
+static __always_inline bool source_is_known(struct ingress *in, __u64 src, __u64 vlan, __u64 now)
+{
+	__u64 value, second = now / 1000000000;
+
+	if (!(READ(in->bridge->learners) >> in->port & 1))
+		return src && !(src & 1);
+	__u64 *slot = fdb_find(in->bridge, src | vlan << 48, &value);
+	if (!slot || (value & FDB_PORT) != in->port)
+		return false;
+	if (value >> 32 < second)
+		__sync_val_compare_and_swap(slot, value, second << 32 | (__u32)value);
+	return true;
+}
+
+static __always_inline int find_destination(struct shared *bridge, __u64 dst, __u64 vlan)
+{
+	__u64 value;
+
+	if (READ(bridge->flags) & BRIDGE_HAS_STATICS) {
+		struct static_route *route = bpf_map_lookup_elem(&statics, &dst);
+
+		if (route && (route->port == STATIC_DOUBT || (route->vlan && route->vlan != vlan)))
+			return -1;
+		if (route)
+			return route->port;
+	}
+	return fdb_find(bridge, dst | vlan << 48, &value) ? value & FDB_PORT : -1;
+}
+
+/* `longest` is the longest frame that the packet makes on a wire, without its outer tag. */
+static __always_inline bool cut_through(struct ingress *in, const struct frame *frame,
+					__u32 longest, __u64 reachable, struct route *route)
+{
+	struct shared *bridge = in->bridge;
+	__u64 ingress = 1ULL << in->port, now = bpf_ktime_get_coarse_ns(), vlan = 1, untagged = 0;
+	__u64 open = READ(bridge->forwarding) & READ(bridge->link_up) & READ(bridge->bridging) &
+		     ~READ(bridge->watched);
+	bool vlan_aware = READ(bridge->flags) & BRIDGE_VLAN_AWARE;
+
+	if (now >= READ(bridge->lease_until))
+		open &= ~READ(bridge->guarded);
+	if (vlan_aware) {
+		if (frame->tag_type == ETH_P_8021AD || is_tag(frame->type))
+			return false;
+		vlan = frame->tag_control & VID_BITS ?: READ(bridge->ports[in->port].pvid);
+		OPAQUE(vlan);
+		vlan &= VID_BITS;
+		open &= READ(bridge->vlans[vlan].members);
+		untagged = READ(bridge->vlans[vlan].untagged);
+	}
+	if (!(open & READ(bridge->cut_through) & ingress) || !source_is_known(in, frame->src, vlan, now))
+		return false;
+
+	int found = find_destination(bridge, frame->dst, vlan);
+	if (found < 0)
+		return false;
+	__u64 port = found;
+	OPAQUE(port);
+	port &= MAX_PORTS - 1;
+	__u64 isolated = READ(bridge->isolated);
+	if (isolated & ingress)
+		open &= ~isolated;
+	if (!((open & reachable & ~ingress) >> port & 1) || longest > READ(bridge->ports[port].max_len))
+		return false;
+
+	route->port = port;
+	route->tag_len = frame->tag_type ? TAG_LEN : 0;
+	if (vlan_aware) {
+		route->tag_control = untagged >> port & 1 ? 0 : (frame->tag_control & ~VID_BITS) | vlan;
+		route->tag_len = route->tag_control ? TAG_LEN : 0;
+		route->retag = frame->tag_type ? !route->tag_control || route->tag_control != frame->tag_control :
+						 route->tag_control;
+	}
+	return true;
+}
+
+/* `bytes` is the total of all `frames`, without outer tags. */
+static __always_inline void count_cut_through(struct ingress *in, const struct frame *frame,
+					      const struct route *route, __u64 frames, __u64 bytes)
+{
+	struct port_words *from = &in->lane->ports[in->port];
+	struct port_words *to = &in->lane->ports[route->port];
+
+	from->rx.unicast += frames;
+	from->rx.bytes += bytes + (frame->tag_type ? frames * TAG_LEN : 0);
+	from->cut_through += frames;
+	to->tx.unicast += frames;
+	to->tx.bytes += bytes + frames * route->tag_len;
+}

@@ -1,0 +1,118 @@
+/* The memory shared with the workers and the control process.
+ * src/layout.rs is the Rust view and explains each field; a test holds the two together. */
+#pragma once
+#include <linux/types.h>
+
+#define MAX_PORTS 64
+#define MAX_QUEUES 256
+#define MAX_STATICS 4096
+#define VLAN_IDS 4096
+#define PAIR_IFINDEX_BASE 1000
+
+#define FDB_SLOTS 4
+#define FDB_PROBES 8
+#define FDB_PORT 0x3f
+#define FDB_LIVE 0x40
+#define FDB_EPOCH 0xffff0000
+#define FDB_MIXER 0x9e3779b97f4a7c15
+
+#define BRIDGE_VLAN_AWARE 1
+#define BRIDGE_FLOOD_BPDUS 2
+#define BRIDGE_SNOOPING 4
+#define BRIDGE_HAS_STATICS 8
+
+#define PUNT_BPDU 0
+#define PUNT_DISCOVERY 1
+#define PUNT_LMP 2
+#define PUNT_SNOOP 3
+#define PUNT_OTHER 4
+#define PUNT_KINDS 5
+#define PUNT_BYTES 1600
+
+#define DROP_NO_SOCKET 1
+#define DROP_MALFORMED 2
+#define STATIC_DOUBT 0xffff
+
+struct port {
+	__u64 peer_mac;
+	__u32 ifindex;
+	__u32 pair_ifindex;
+	__u32 max_len;
+	__u32 pvid;
+	__u32 state;
+	__u32 padding;
+};
+
+struct vlan {
+	__u64 members;
+	__u64 untagged;
+};
+
+struct shared {
+	__u64 lease_until;
+	__u64 learning;
+	__u64 forwarding;
+	__u64 link_up;
+	__u64 bridging;
+	__u64 guarded;
+	__u64 learners;
+	__u64 isolated;
+	__u64 cut_through;
+	__u64 watched;
+	__u64 xdp_egress;
+	__u64 flags;
+	__u64 discovery_mac;
+	__u64 fdb_seed[2];
+	__u64 fdb_homes;
+	__u64 stations[MAX_PORTS];
+	struct port ports[MAX_PORTS];
+	struct vlan vlans[VLAN_IDS];
+	__u64 punt_clocks[MAX_PORTS][PUNT_KINDS];
+	__u64 fdb_capacity;
+	__u64 workers;
+};
+
+struct bucket {
+	__u64 keys[FDB_SLOTS];
+	__u64 values[FDB_SLOTS];
+};
+
+struct traffic_words {
+	__u64 unicast;
+	__u64 multicast;
+	__u64 broadcast;
+	__u64 bytes;
+};
+
+struct port_words {
+	struct traffic_words rx;
+	struct traffic_words tx;
+	__u64 cut_through;
+	__u64 learned;
+	__u64 moved;
+	__u64 fdb_full;
+	__u64 address_limit;
+	__u64 punted[PUNT_KINDS];
+	__u64 punts_limited[PUNT_KINDS];
+	__u64 drops[25];
+};
+
+struct lane {
+	struct port_words ports[MAX_PORTS];
+	__u64 worker[8];
+};
+
+struct punt_record {
+	__u16 port;
+	__u16 kind;
+	__u16 len;
+	__u16 tag_type;
+	__u16 tag_control;
+	__u16 padding[3];
+	__u8 frame[PUNT_BYTES];
+};
+
+struct static_route {
+	__u16 vlan;
+	__u16 port;
+};

@@ -1,0 +1,286 @@
+//! The Rust view of `bpf/layout.h`. Sets of ports are bit masks, and ports count from 0.
+
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use crate::Shareable;
+
+pub const MAX_PORTS: usize = 64;
+pub const MAX_QUEUES: u32 = 256;
+pub const MAX_STATICS: usize = 4096;
+pub const VLAN_IDS: usize = 4096;
+/// The far end of port `n`'s private pair has this ifindex plus `n`.
+pub const PAIR_IFINDEX_BASE: u32 = 1000;
+
+pub const FDB_SLOTS: usize = 4;
+/// How many buckets, from its home on, may hold a key.
+pub const FDB_PROBES: usize = 8;
+pub const FDB_PORT: u64 = 0x3f;
+pub const FDB_LIVE: u64 = 0x40;
+pub const FDB_EPOCH: u64 = 0xffff_0000;
+pub const FDB_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+
+pub const BRIDGE_VLAN_AWARE: u64 = 1;
+pub const BRIDGE_FLOOD_BPDUS: u64 = 2;
+pub const BRIDGE_SNOOPING: u64 = 4;
+pub const BRIDGE_HAS_STATICS: u64 = 8;
+
+pub const PUNT_BPDU: usize = 0;
+pub const PUNT_DISCOVERY: usize = 1;
+pub const PUNT_LMP: usize = 2;
+pub const PUNT_SNOOP: usize = 3;
+pub const PUNT_OTHER: usize = 4;
+pub const PUNT_KINDS: usize = 5;
+/// A longer frame is punted cut short.
+pub const PUNT_BYTES: usize = 1600;
+
+pub const DROP_NO_SOCKET: usize = 1;
+pub const DROP_MALFORMED: usize = 2;
+/// A [`StaticRoute::port`] that leaves the decision to the workers.
+pub const STATIC_DOUBT: u16 = 0xffff;
+
+#[repr(C)]
+pub struct Port {
+    /// Frames to this address may skip the veth and enter its host directly; 0 for none.
+    pub peer_mac: AtomicU64,
+    pub ifindex: AtomicU32,
+    /// The near end of the private pair, on a TC port.
+    pub pair_ifindex: AtomicU32,
+    /// The longest untagged frame that may leave.
+    pub max_len: AtomicU32,
+    /// 0 where untagged frames are dropped.
+    pub pvid: AtomicU32,
+    /// For display; forwarding obeys the masks in [`Shared`].
+    pub state: AtomicU32,
+    padding: AtomicU32,
+}
+
+#[repr(C)]
+pub struct Vlan {
+    pub members: AtomicU64,
+    pub untagged: AtomicU64,
+}
+
+/// The port table and the bridge's settings.
+#[repr(C)]
+pub struct Shared {
+    /// `guarded` ports stop at this time, in nanoseconds of `CLOCK_MONOTONIC`.
+    pub lease_until: AtomicU64,
+    /// Ports whose state lets them learn.
+    pub learning: AtomicU64,
+    /// Ports whose state lets them forward.
+    pub forwarding: AtomicU64,
+    pub link_up: AtomicU64,
+    /// Configured ports, without a mirror's destination.
+    pub bridging: AtomicU64,
+    pub guarded: AtomicU64,
+    /// Ports that are configured to learn.
+    pub learners: AtomicU64,
+    pub isolated: AtomicU64,
+    /// Ports whose frames the BPF program may forward itself.
+    pub cut_through: AtomicU64,
+    /// Mirrored or captured ports, all of whose frames the workers must see.
+    pub watched: AtomicU64,
+    /// Ports that take frames redirected by XDP.
+    pub xdp_egress: AtomicU64,
+    pub flags: AtomicU64,
+    pub discovery_mac: AtomicU64,
+    pub fdb_seed: [AtomicU64; 2],
+    /// How many buckets can be a key's home.
+    pub fdb_homes: AtomicU64,
+    /// For each port, its flush epoch (under [`FDB_EPOCH`]) and number of stations (top half).
+    pub stations: [AtomicU64; MAX_PORTS],
+    pub ports: [Port; MAX_PORTS],
+    pub vlans: [Vlan; VLAN_IDS],
+    punt_clocks: [[AtomicU64; PUNT_KINDS]; MAX_PORTS],
+    pub fdb_capacity: AtomicU64,
+    pub workers: AtomicU64,
+}
+
+/// One cache line of the FDB.
+#[repr(C)]
+pub struct Bucket<W = AtomicU64> {
+    pub keys: [W; FDB_SLOTS],
+    pub values: [W; FDB_SLOTS],
+}
+
+#[repr(C)]
+pub struct TrafficWords {
+    pub unicast: AtomicU64,
+    pub multicast: AtomicU64,
+    pub broadcast: AtomicU64,
+    pub bytes: AtomicU64,
+}
+
+#[repr(C)]
+pub struct PortWords {
+    pub rx: TrafficWords,
+    pub tx: TrafficWords,
+    pub cut_through: AtomicU64,
+    pub learned: AtomicU64,
+    pub moved: AtomicU64,
+    pub fdb_full: AtomicU64,
+    pub address_limit: AtomicU64,
+    pub punted: [AtomicU64; PUNT_KINDS],
+    pub punts_limited: [AtomicU64; PUNT_KINDS],
+    /// More than are used, to fill whole cache lines.
+    pub drops: [AtomicU64; 25],
+}
+
+impl PortWords {
+    /// Every counter, in no particular order.
+    pub fn words(&self) -> &[AtomicU64; size_of::<Self>() / 8] {
+        // SAFETY: the struct is `repr(C)` and holds nothing but `AtomicU64`s.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
+}
+
+#[repr(C)]
+pub struct WorkerWords {
+    /// When the worker last went round its loop, in nanoseconds of `CLOCK_MONOTONIC`.
+    pub heartbeat: AtomicU64,
+    pub busy_nanos: AtomicU64,
+    pub batches: AtomicU64,
+    pub buffers: AtomicU64,
+    pub buffers_free: AtomicU64,
+    pub buffers_filling: AtomicU64,
+    pub buffers_sending: AtomicU64,
+    /// The ports that have not yet sent all that this worker gave them.
+    pub unsent: AtomicU64,
+}
+
+/// The counters of one writer: a CPU that runs the BPF programs, a worker, or the port manager.
+#[repr(C)]
+pub struct Lane {
+    pub ports: [PortWords; MAX_PORTS],
+    pub worker: WorkerWords,
+}
+
+/// What comes before the frame in a punt ring.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PuntHeader {
+    pub port: u16,
+    pub kind: u16,
+    pub len: u16,
+    /// A tag that the kernel had taken out of the frame; 0 for none.
+    pub tag_type: u16,
+    pub tag_control: u16,
+    padding: [u16; 3],
+}
+
+impl PuntHeader {
+    /// Splits a record into its header and its frame.
+    pub fn split(record: &[u8]) -> Option<(Self, &[u8])> {
+        let (header, rest) = record.split_first_chunk::<{ size_of::<Self>() }>()?;
+        // SAFETY: the chunk is as long as the struct, for which any bytes are valid.
+        let header = unsafe { header.as_ptr().cast::<Self>().read_unaligned() };
+        Some((header, rest.get(..header.len.into())?))
+    }
+}
+
+/// Where the static entries send an address.
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct StaticRoute {
+    /// 0 for every VLAN.
+    pub vlan: u16,
+    pub port: u16,
+}
+
+// SAFETY: two integers, without padding.
+unsafe impl aya::Pod for StaticRoute {}
+// SAFETY: made of atomic integers alone.
+unsafe impl Shareable for Shared {}
+// SAFETY: made of atomic integers alone.
+unsafe impl Shareable for Bucket {}
+// SAFETY: made of atomic integers alone.
+unsafe impl Shareable for Lane {}
+
+#[cfg(test)]
+mod tests {
+    use std::{
+        io::Write,
+        mem::offset_of,
+        process::{Command, Stdio},
+    };
+
+    use super::*;
+
+    macro_rules! fields {
+        ($rust:ty => $c:literal: $($field:ident)*) => {
+            vec![$((
+                format!("__builtin_offsetof(struct {}, {})", $c, stringify!($field)),
+                offset_of!($rust, $field) as u64,
+            ),)*]
+        };
+    }
+
+    macro_rules! layout {
+        ($rust:ty => $c:literal: $($field:ident)*) => {{
+            let mut facts = fields!($rust => $c: $($field)*);
+            facts.push((format!("sizeof(struct {})", $c), size_of::<$rust>() as u64));
+            facts
+        }};
+    }
+
+    macro_rules! constants {
+        ($($name:ident)*) => { vec![$((stringify!($name).to_owned(), $name as u64),)*] };
+    }
+
+    fn clang_accepts(facts: &[(String, u64)]) -> Result<(), String> {
+        let mut clang = Command::new("clang")
+            .args(["-fsyntax-only", "-include", "bpf/layout.h", "-x", "c", "-"])
+            .stdin(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .expect("this test needs clang");
+        let mut source = clang.stdin.take().unwrap();
+        for (expression, value) in facts {
+            writeln!(
+                source,
+                "_Static_assert({expression} == {value}ULL, \"Rust has {value}\");"
+            )
+            .unwrap();
+        }
+        drop(source);
+        let output = clang.wait_with_output().unwrap();
+        match output.status.success() {
+            true => Ok(()),
+            false => Err(String::from_utf8_lossy(&output.stderr).into_owned()),
+        }
+    }
+
+    #[test]
+    fn c_and_rust_agree_on_every_shared_struct_and_constant() {
+        let facts = [
+            layout!(Port => "port": peer_mac ifindex pair_ifindex max_len pvid state),
+            layout!(Vlan => "vlan": members untagged),
+            layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
+                learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
+                fdb_homes stations ports vlans punt_clocks fdb_capacity workers),
+            layout!(Bucket => "bucket": keys values),
+            layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
+            layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full
+                address_limit punted punts_limited drops),
+            layout!(Lane => "lane": ports worker),
+            layout!(StaticRoute => "static_route": vlan port),
+            fields!(PuntHeader => "punt_record": port kind len tag_type tag_control),
+            vec![(
+                "__builtin_offsetof(struct punt_record, frame)".into(),
+                size_of::<PuntHeader>() as u64,
+            )],
+            constants!(MAX_PORTS MAX_QUEUES MAX_STATICS VLAN_IDS PAIR_IFINDEX_BASE FDB_SLOTS FDB_PROBES
+                FDB_PORT FDB_LIVE FDB_EPOCH FDB_MIXER BRIDGE_VLAN_AWARE BRIDGE_FLOOD_BPDUS
+                BRIDGE_SNOOPING BRIDGE_HAS_STATICS PUNT_BPDU PUNT_DISCOVERY PUNT_LMP PUNT_SNOOP
+                PUNT_OTHER PUNT_KINDS PUNT_BYTES DROP_NO_SOCKET DROP_MALFORMED STATIC_DOUBT),
+        ];
+        clang_accepts(&facts.concat()).unwrap();
+        assert!(clang_accepts(&[("sizeof(struct bucket)".into(), 65)]).is_err());
+    }
+
+    #[test]
+    fn writers_never_share_a_cache_line() {
+        assert_eq!(size_of::<Lane>() % 64, 0);
+        assert_eq!(size_of::<Bucket>(), 64);
+    }
+}

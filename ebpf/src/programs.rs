@@ -1,0 +1,231 @@
+//! Loads the programs, attaches them, and fills the maps that are not plain memory.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd},
+};
+
+use aya::{
+    Ebpf, EbpfLoader,
+    maps::{HashMap, Map, MapData, XskMap},
+    programs::Program,
+};
+use aya_obj::generated::{XDP_FLAGS_DRV_MODE, XDP_FLAGS_SKB_MODE, bpf_attach_type};
+
+use crate::{
+    layout::{MAX_QUEUES, StaticRoute},
+    syscall,
+    veth::VethProgram,
+};
+
+static OBJECT: &[u8] = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/trestle.o"));
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Object(#[from] aya::EbpfError),
+    #[error(transparent)]
+    Program(#[from] aya::programs::ProgramError),
+    #[error(transparent)]
+    Map(#[from] aya::maps::MapError),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("the BPF object lacks {0}")]
+    Missing(&'static str),
+}
+
+/// A program and the place where it goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hook {
+    NativeXdp,
+    GenericXdp,
+    /// Native XDP that copes with what a veth host leaves to hardware.
+    VethXdp,
+    /// The far end of a private pair.
+    PairXdp,
+    TcIngress,
+    /// Keeps the machine's own stack from sending.
+    EgressGuard,
+}
+
+impl Hook {
+    const fn program(self) -> &'static str {
+        match self {
+            Self::NativeXdp | Self::GenericXdp => "nic_ingress",
+            Self::VethXdp => "veth_ingress",
+            Self::PairXdp => "pair_ingress",
+            Self::TcIngress => "tc_ingress",
+            Self::EgressGuard => "egress_guard",
+        }
+    }
+
+    const fn place(self) -> (bpf_attach_type, u32) {
+        match self {
+            Self::NativeXdp | Self::VethXdp | Self::PairXdp => {
+                (bpf_attach_type::BPF_XDP, XDP_FLAGS_DRV_MODE)
+            }
+            Self::GenericXdp => (bpf_attach_type::BPF_XDP, XDP_FLAGS_SKB_MODE),
+            Self::TcIngress => (bpf_attach_type::BPF_TCX_INGRESS, 0),
+            Self::EgressGuard => (bpf_attach_type::BPF_TCX_EGRESS, 0),
+        }
+    }
+}
+
+/// An attachment. It ends when this is dropped or the process dies.
+#[derive(Debug)]
+pub struct Link(#[expect(dead_code, reason = "held for its drop")] OwnedFd);
+
+/// The maps that user space maps into memory.
+pub struct MapFds {
+    pub shared: OwnedFd,
+    pub fdb: OwnedFd,
+    pub lanes: OwnedFd,
+    pub bpdu_ring: OwnedFd,
+    pub punt_ring: OwnedFd,
+}
+
+/// What a program did with one frame.
+pub struct TrialRun {
+    pub action: u32,
+    pub frame: Vec<u8>,
+}
+
+pub struct Programs {
+    ebpf: Ebpf,
+    veth: Option<VethProgram>,
+    statics: BTreeMap<u64, StaticRoute>,
+}
+
+impl Programs {
+    /// Creates the maps. Each program is loaded when it is first used.
+    pub fn new(fdb_buckets: u32, lanes: u32) -> Result<Self, Error> {
+        let ebpf = EbpfLoader::new()
+            .btf(None)
+            .map_max_entries("fdb", fdb_buckets)
+            .map_max_entries("lanes", lanes)
+            .load(OBJECT)?;
+        Ok(Self {
+            ebpf,
+            veth: None,
+            statics: BTreeMap::new(),
+        })
+    }
+
+    pub fn map_fds(&self) -> Result<MapFds, Error> {
+        let copy = |name| {
+            Ok::<_, Error>(
+                self.map_fd(name)
+                    .ok_or(Error::Missing(name))?
+                    .try_clone_to_owned()?,
+            )
+        };
+        Ok(MapFds {
+            shared: copy("shared")?,
+            fdb: copy("fdb")?,
+            lanes: copy("lanes")?,
+            bpdu_ring: copy("bpdu_ring")?,
+            punt_ring: copy("punt_ring")?,
+        })
+    }
+
+    /// Attaches to an interface of the calling thread's network namespace.
+    pub fn attach(&mut self, hook: Hook, ifindex: u32) -> Result<Link, Error> {
+        let program = match hook {
+            Hook::VethXdp => self.veth_program()?.load(ifindex)?,
+            _ => self.loaded(hook)?,
+        };
+        let (place, flags) = hook.place();
+        Ok(Link(syscall::create_link(
+            program.as_fd(),
+            ifindex,
+            place,
+            flags,
+        )?))
+    }
+
+    /// Runs a program on `frame` as if it had come in on ifindex 1. Nothing is sent.
+    pub fn trial_run(&mut self, hook: Hook, frame: &[u8]) -> Result<TrialRun, Error> {
+        let (action, frame) = syscall::test_run(self.loaded(hook)?.as_fd(), frame)?;
+        Ok(TrialRun { action, frame })
+    }
+
+    /// Says which port an interface is, or that it is none.
+    pub fn set_port(&mut self, ifindex: u32, port: Option<usize>) -> Result<(), Error> {
+        let mut ports: HashMap<_, u32, u32> = self.map("port_indexes")?.try_into()?;
+        Ok(match port {
+            Some(port) => ports.insert(ifindex, port as u32, 0),
+            None => ports.remove(&ifindex),
+        }?)
+    }
+
+    /// Sends a queue's frames to a socket, or to none.
+    pub fn set_socket(
+        &mut self,
+        port: usize,
+        queue: u32,
+        socket: Option<RawFd>,
+    ) -> Result<(), Error> {
+        let mut sockets: XskMap<_> = self.map("sockets")?.try_into()?;
+        let index = port as u32 * MAX_QUEUES + queue;
+        Ok(match socket {
+            Some(socket) => sockets.set(index, socket, 0),
+            None => sockets.unset(index),
+        }?)
+    }
+
+    /// Replaces the static routes, by address, and leaves those alone that stay the same.
+    pub fn set_statics(&mut self, routes: BTreeMap<u64, StaticRoute>) -> Result<(), Error> {
+        let map = self
+            .ebpf
+            .map_mut("statics")
+            .ok_or(Error::Missing("statics"))?;
+        let mut map: HashMap<_, u64, StaticRoute> = map.try_into()?;
+        for (address, route) in &routes {
+            if self.statics.get(address) != Some(route) {
+                map.insert(address, route, 0)?;
+                self.statics.insert(*address, *route);
+            }
+        }
+        for (address, _) in self
+            .statics
+            .extract_if(.., |address, _| !routes.contains_key(address))
+        {
+            map.remove(&address)?;
+        }
+        Ok(())
+    }
+
+    fn map(&mut self, name: &'static str) -> Result<&mut Map, Error> {
+        self.ebpf.map_mut(name).ok_or(Error::Missing(name))
+    }
+
+    fn map_fd(&self, name: &str) -> Option<BorrowedFd<'_>> {
+        let data: &MapData = match self.ebpf.map(name)? {
+            Map::Array(data) | Map::HashMap(data) | Map::RingBuf(data) | Map::XskMap(data) => data,
+            _ => return None,
+        };
+        Some(data.fd().as_fd())
+    }
+
+    fn loaded(&mut self, hook: Hook) -> Result<OwnedFd, Error> {
+        let name = hook.program();
+        let program = self.ebpf.program_mut(name).ok_or(Error::Missing(name))?;
+        if program.fd().is_err() {
+            match program {
+                Program::Xdp(program) => program.load()?,
+                Program::SchedClassifier(program) => program.load()?,
+                _ => return Err(Error::Missing(name)),
+            }
+        }
+        Ok(program.fd()?.as_fd().try_clone_to_owned()?)
+    }
+
+    fn veth_program(&mut self) -> io::Result<&VethProgram> {
+        let program = match self.veth.take() {
+            Some(program) => program,
+            None => VethProgram::link(OBJECT, |name| Some(self.map_fd(name)?.as_raw_fd()))?,
+        };
+        Ok(self.veth.insert(program))
+    }
+}

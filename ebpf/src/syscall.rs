@@ -1,0 +1,90 @@
+//! The few `bpf(2)` commands that aya does not offer in the form we need.
+
+use std::{
+    ffi::CStr,
+    io,
+    os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd},
+};
+
+use aya_obj::generated::{bpf_attach_type, bpf_attr, bpf_cmd, bpf_insn, bpf_prog_type};
+
+const BPF_F_XDP_HAS_FRAGS: u32 = 1 << 5;
+const BPF_F_XDP_DEV_BOUND_ONLY: u32 = 1 << 6;
+
+fn zeroed() -> bpf_attr {
+    // SAFETY: a union of integers, for which zero is valid.
+    unsafe { std::mem::zeroed() }
+}
+
+/// # Safety
+/// Each pointer in `attr` must be valid for what `command` does with it.
+unsafe fn bpf(command: bpf_cmd, attr: &mut bpf_attr) -> io::Result<i32> {
+    let size = size_of::<bpf_attr>();
+    // SAFETY: `attr` is as large as we say; the caller answers for what it points to.
+    match unsafe { libc::syscall(libc::SYS_bpf, command, std::ptr::from_mut(attr), size) } {
+        ..0 => Err(io::Error::last_os_error()),
+        result => Ok(result as i32),
+    }
+}
+
+/// Attaches with a link, which leaves with the process. aya would fall back to netlink, which does not.
+pub fn create_link(
+    program: BorrowedFd<'_>,
+    ifindex: u32,
+    place: bpf_attach_type,
+    flags: u32,
+) -> io::Result<OwnedFd> {
+    let mut attr = zeroed();
+    attr.link_create.__bindgen_anon_1.prog_fd = program.as_raw_fd() as u32;
+    attr.link_create.__bindgen_anon_2.target_ifindex = ifindex;
+    attr.link_create.attach_type = place as u32;
+    attr.link_create.flags = flags;
+    // SAFETY: no pointers, and the command returns a new descriptor.
+    unsafe {
+        Ok(OwnedFd::from_raw_fd(bpf(
+            bpf_cmd::BPF_LINK_CREATE,
+            &mut attr,
+        )?))
+    }
+}
+
+/// Loads an XDP program for one device alone, which lets it ask the driver for metadata.
+pub fn load_device_bound(code: &[bpf_insn], license: &CStr, ifindex: u32) -> io::Result<OwnedFd> {
+    let mut attr = zeroed();
+    // SAFETY: all of the union is initialised, and this variant is integers.
+    let load = unsafe { &mut attr.__bindgen_anon_3 };
+    load.prog_type = bpf_prog_type::BPF_PROG_TYPE_XDP as u32;
+    load.expected_attach_type = bpf_attach_type::BPF_XDP as u32;
+    load.insns = code.as_ptr() as u64;
+    load.insn_cnt = code.len() as u32;
+    load.license = license.as_ptr() as u64;
+    load.prog_flags = BPF_F_XDP_HAS_FRAGS | BPF_F_XDP_DEV_BOUND_ONLY;
+    load.prog_ifindex = ifindex;
+    for (to, from) in load.prog_name.iter_mut().zip(b"veth_ingress") {
+        *to = *from as _;
+    }
+    // SAFETY: the code and the licence outlive the call, which returns a new descriptor.
+    unsafe {
+        Ok(OwnedFd::from_raw_fd(bpf(
+            bpf_cmd::BPF_PROG_LOAD,
+            &mut attr,
+        )?))
+    }
+}
+
+/// Runs a program once, as if `frame` had come in on loopback, and returns what the frame became.
+pub fn test_run(program: BorrowedFd<'_>, frame: &[u8]) -> io::Result<(u32, Vec<u8>)> {
+    let mut after = vec![0; frame.len() + 256];
+    let mut attr = zeroed();
+    attr.test.prog_fd = program.as_raw_fd() as u32;
+    attr.test.data_in = frame.as_ptr() as u64;
+    attr.test.data_size_in = frame.len() as u32;
+    attr.test.data_out = after.as_mut_ptr() as u64;
+    attr.test.data_size_out = after.len() as u32;
+    // SAFETY: both buffers outlive the call and are as long as we say.
+    unsafe { bpf(bpf_cmd::BPF_PROG_TEST_RUN, &mut attr) }?;
+    // SAFETY: this is the variant that the command fills in.
+    let result = unsafe { attr.test };
+    after.truncate(result.data_size_out as usize);
+    Ok((result.retval, after))
+}

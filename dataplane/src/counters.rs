@@ -1,6 +1,10 @@
 //! What is counted for each port.
 
-use crate::PuntKind;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use trestle_ebpf::layout::{DROP_MALFORMED, DROP_NO_SOCKET, PortWords, TrafficWords};
+
+use crate::{Mac, PuntKind};
 
 macro_rules! drop_reasons {
     ($($variant:ident $name:literal $meaning:literal,)*) => {
@@ -103,4 +107,52 @@ impl PortCounters {
     pub const fn punts_limited(&self, kind: PuntKind) -> u64 {
         self.punts_limited[kind as usize]
     }
+}
+
+const _: () = assert!(
+    DropReason::NoSocket as usize == DROP_NO_SOCKET
+        && DropReason::Malformed as usize == DROP_MALFORMED
+);
+
+impl PortCounters {
+    /// Adds one writer's share. It wraps, because a reset is stored as a negative share.
+    pub(crate) fn include(&mut self, words: &PortWords) {
+        let include =
+            |total: &mut u64, word: &AtomicU64| *total = total.wrapping_add(word.load(Relaxed));
+        for (total, words) in [(&mut self.rx, &words.rx), (&mut self.tx, &words.tx)] {
+            include(&mut total.unicast, &words.unicast);
+            include(&mut total.multicast, &words.multicast);
+            include(&mut total.broadcast, &words.broadcast);
+            include(&mut total.bytes, &words.bytes);
+        }
+        include(&mut self.cut_through, &words.cut_through);
+        include(&mut self.learned, &words.learned);
+        include(&mut self.moved, &words.moved);
+        include(&mut self.fdb_full, &words.fdb_full);
+        include(&mut self.address_limit, &words.address_limit);
+        (self.drops.iter_mut().zip(&words.drops))
+            .chain(self.punted.iter_mut().zip(&words.punted))
+            .chain(self.punts_limited.iter_mut().zip(&words.punts_limited))
+            .for_each(|(total, word)| include(total, word));
+    }
+}
+
+/// Adds to a counter that has one writer, so needs no locked instruction.
+#[inline]
+pub(crate) fn add(counter: &AtomicU64, amount: u64) {
+    counter.store(counter.load(Relaxed).wrapping_add(amount), Relaxed);
+}
+
+pub(crate) fn count_drops(port: &PortWords, reason: DropReason, frames: u64) {
+    add(&port.drops[reason as usize], frames);
+}
+
+pub(crate) fn count_frame(direction: &TrafficWords, destination: Mac, bytes: usize) {
+    let class = match destination {
+        Mac::BROADCAST => &direction.broadcast,
+        group if group.is_group() => &direction.multicast,
+        _ => &direction.unicast,
+    };
+    add(class, 1);
+    add(&direction.bytes, bytes as u64);
 }

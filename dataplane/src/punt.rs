@@ -1,6 +1,14 @@
 //! Frames that the BPF program copies to the control process.
 
-use crate::PortNo;
+use std::{
+    io,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+};
+
+use aya::maps::{Map, MapData, RingBuf};
+use trestle_ebpf::layout::PuntHeader;
+
+use crate::{PortNo, header::TYPE_OFFSET};
 
 /// Each kind has a rate limit of its own on each port.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,3 +51,48 @@ pub struct Punt {
     /// From the destination address on, with any VLAN tag in place.
     pub frame: Vec<u8>,
 }
+
+/// The reading end of a punt ring. Poll it for input; it has one reader at a time.
+pub struct Punts(RingBuf<MapData>);
+
+impl Punts {
+    pub(crate) fn open(ring: OwnedFd) -> io::Result<Self> {
+        let map = MapData::from_fd(ring).map_err(io::Error::other)?;
+        RingBuf::try_from(Map::RingBuf(map))
+            .map(Self)
+            .map_err(io::Error::other)
+    }
+
+    /// The next frame, if one is waiting.
+    pub fn receive(&mut self) -> Option<Punt> {
+        let record = self.0.next()?;
+        let (header, bytes) = PuntHeader::split(&record)?;
+        let mut frame = bytes.to_vec();
+        if header.tag_type != 0 && frame.len() >= TYPE_OFFSET {
+            let tag = [
+                header.tag_type.to_be_bytes(),
+                header.tag_control.to_be_bytes(),
+            ];
+            frame.splice(TYPE_OFFSET..TYPE_OFFSET, tag.concat());
+        }
+        Some(Punt {
+            port: PortNo::from_index(header.port.into()),
+            kind: *PuntKind::ALL.get(usize::from(header.kind))?,
+            frame,
+        })
+    }
+}
+
+impl AsFd for Punts {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+const _: () = {
+    use trestle_ebpf::layout::*;
+    assert!(PuntKind::ALL.len() == PUNT_KINDS);
+    assert!(PuntKind::Bpdu as usize == PUNT_BPDU && PuntKind::Discovery as usize == PUNT_DISCOVERY);
+    assert!(PuntKind::Lmp as usize == PUNT_LMP && PuntKind::Snoop as usize == PUNT_SNOOP);
+    assert!(PuntKind::Other as usize == PUNT_OTHER);
+};

@@ -68,8 +68,7 @@ struct shared {
 	struct port ports[MAX_PORTS];
 	struct vlan vlans[VLAN_IDS];
 	__u64 punt_clocks[MAX_PORTS][PUNT_KINDS];
-	__u64 fdb_capacity;
-	__u64 workers;
+	__u64 fdb_aged;
 };
 
 struct bucket {

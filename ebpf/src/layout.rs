@@ -92,8 +92,8 @@ pub struct Shared {
     pub ports: [Port; MAX_PORTS],
     pub vlans: [Vlan; VLAN_IDS],
     punt_clocks: [[AtomicU64; PUNT_KINDS]; MAX_PORTS],
-    pub fdb_capacity: AtomicU64,
-    pub workers: AtomicU64,
+    /// How many stations have aged out.
+    pub fdb_aged: AtomicU64,
 }
 
 /// One cache line of the FDB.
@@ -257,7 +257,7 @@ mod tests {
             layout!(Vlan => "vlan": members untagged),
             layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
                 learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
-                fdb_homes stations ports vlans punt_clocks fdb_capacity workers),
+                fdb_homes stations ports vlans punt_clocks fdb_aged),
             layout!(Bucket => "bucket": keys values),
             layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
             layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full

@@ -1,0 +1,17 @@
+//! The clock that the workers, the BPF programs and the control process share.
+
+use rustix::time::{ClockId, clock_gettime};
+
+pub const SECOND: u64 = 1_000_000_000;
+
+/// Nanoseconds of `CLOCK_MONOTONIC`.
+#[inline]
+pub fn now() -> u64 {
+    let time = clock_gettime(ClockId::Monotonic);
+    time.tv_sec as u64 * SECOND + time.tv_nsec as u64
+}
+
+/// The FDB's unit of time.
+pub const fn seconds(nanos: u64) -> u32 {
+    (nanos / SECOND) as u32
+}

@@ -1,0 +1,186 @@
+//! The privileged side of the data plane, as the supervisor sees it.
+
+use std::{
+    os::fd::OwnedFd,
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering::Relaxed},
+    },
+    thread::{self, JoinHandle},
+};
+
+use crossbeam::channel::{Receiver, Sender, bounded};
+use parking_lot::Mutex;
+use trestle_ebpf::layout;
+
+use crate::{
+    DEFAULT_FDB_CAPACITY, Datapath, Error, Handles, Multicast, Policy, PortInfo, PortNo, PortSpec,
+    Tables,
+    doorbell::Doorbell,
+    error::Context,
+    forward::{Groups, Rules},
+    housekeeping::Housekeeping,
+    kernel::{requirements, watch::Watch},
+    ports::{Board, Manager},
+};
+
+pub const MAX_STATICS: usize = layout::MAX_STATICS;
+
+/// What cannot change while the data plane runs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Options {
+    pub datapath: Datapath,
+    /// One worker is pinned to each. With none, one worker runs wherever the kernel puts it.
+    pub cpus: Vec<usize>,
+    pub fdb_capacity: u32,
+    /// Sizes the buffer pools. More ports may be added all the same.
+    pub expected_ports: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            datapath: Datapath::Auto,
+            cpus: Vec::new(),
+            fdb_capacity: DEFAULT_FDB_CAPACITY,
+            expected_ports: 0,
+        }
+    }
+}
+
+/// Workers, BPF programs and ports. Dropping it leaves each interface as it was found.
+pub struct Dataplane {
+    manager: Arc<Mutex<Manager>>,
+    board: Arc<Board>,
+    tables: Arc<Tables>,
+    ageing_seconds: Arc<AtomicU32>,
+    stop_watch: Arc<Doorbell>,
+    stop_housekeeping: Option<Sender<()>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>, Error> {
+    thread::Builder::new()
+        .name(name.into())
+        .spawn(work)
+        .context("cannot start a thread")
+}
+
+impl Dataplane {
+    /// Starts with no ports.
+    pub fn start(options: Options) -> Result<Self, Error> {
+        requirements::check_kernel()?;
+        requirements::check_privileges()?;
+        requirements::raise_file_limit();
+        let ((poke, poked), (stop, stopped)) = (bounded(1), bounded(0));
+        let watch = Watch::open().context("cannot watch the interfaces")?;
+        let manager = Manager::start(&options, poke.clone())?;
+        let housekeeping = Housekeeping {
+            board: Arc::clone(&manager.board),
+            common: manager.common(),
+            manager: Arc::new(Mutex::new(manager)),
+            ageing_seconds: Arc::new(Policy::default().ageing_seconds.into()),
+        };
+        let mut dataplane = Self {
+            manager: Arc::clone(&housekeeping.manager),
+            board: Arc::clone(&housekeeping.board),
+            tables: Arc::clone(&housekeeping.common.tables),
+            ageing_seconds: Arc::clone(&housekeeping.ageing_seconds),
+            stop_watch: Arc::new(Doorbell::new().context("cannot create an eventfd")?),
+            stop_housekeeping: Some(stop),
+            threads: Vec::new(),
+        };
+        let (board, stop_watch) = (
+            Arc::clone(&dataplane.board),
+            Arc::clone(&dataplane.stop_watch),
+        );
+        dataplane.threads.push(spawn("housekeeping", move || {
+            housekeeping.run(&poked, &stopped)
+        })?);
+        dataplane.threads.push(spawn("link-watch", move || {
+            watch.run(&stop_watch, |interface| {
+                interface.inspect(|interface| board.announce(interface));
+                let _ = poke.try_send(());
+            });
+        })?);
+        Ok(dataplane)
+    }
+
+    /// Attaches an interface and brings it up. It carries frames once the policy lists it.
+    pub fn add_port(&self, number: PortNo, spec: PortSpec) -> Result<(), Error> {
+        self.manager.lock().add_port(number, spec, false)
+    }
+
+    /// The same, but an interface that is absent or unusable joins whenever it can.
+    pub fn add_port_when_ready(&self, number: PortNo, spec: PortSpec) -> Result<(), Error> {
+        self.manager.lock().add_port(number, spec, true)
+    }
+
+    pub fn remove_port(&self, number: PortNo) {
+        self.manager.lock().remove_port(number);
+    }
+
+    pub fn set_port_up(&self, number: PortNo, up: bool) -> Result<(), Error> {
+        self.manager.lock().set_port_up(number, up)
+    }
+
+    /// In force on return. Ports that it does not change lose no frame.
+    pub fn set_policy(&self, policy: &Policy) -> Result<(), Error> {
+        if policy.statics.len() > MAX_STATICS {
+            return Err(Error::new(format!(
+                "there may be at most {MAX_STATICS} static entries; delete some"
+            )));
+        }
+        self.manager.lock().set_rules(Rules::new(policy))?;
+        self.ageing_seconds.store(policy.ageing_seconds, Relaxed);
+        Ok(())
+    }
+
+    pub fn set_multicast(&self, multicast: Multicast) {
+        let groups = Groups::new(multicast);
+        self.manager.lock().set_groups(groups);
+    }
+
+    /// By number. It never waits for a change that is under way.
+    pub fn ports(&self) -> Vec<PortInfo> {
+        self.board.ports()
+    }
+
+    /// Gets a message when [`ports`](Self::ports) has changed. It serves one reader.
+    pub fn port_changes(&self) -> Receiver<()> {
+        self.board.changes()
+    }
+
+    /// Streams a port's frames to `to` as pcapng, until the reader or the port goes away.
+    pub fn capture(&self, port: PortNo, to: OwnedFd) -> Result<(), Error> {
+        let name = self
+            .board
+            .port(port)
+            .ok_or_else(|| Error::new(format!("there is no port {port}")))?
+            .name;
+        let tap = self.manager.lock().add_tap(port)?;
+        let writer = Arc::clone(&tap);
+        spawn("capture", move || writer.stream(&name, to))
+            .map(drop)
+            .inspect_err(|_| tap.end())
+    }
+
+    /// For [`Remote::open`](crate::Remote::open).
+    pub fn handles(&self) -> Result<Handles, Error> {
+        self.manager.lock().handles()
+    }
+
+    pub fn tables(&self) -> &Tables {
+        &self.tables
+    }
+}
+
+impl Drop for Dataplane {
+    fn drop(&mut self) {
+        self.stop_watch.ring();
+        self.stop_housekeeping = None;
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}

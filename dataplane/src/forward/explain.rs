@@ -1,0 +1,118 @@
+//! Asks the forwarding function about a frame that was never sent.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use super::{Groups, Rule, Rules, View};
+use crate::{
+    Mac, Multicast, Policy, PortNo, PortSet, Tables, clock,
+    fdb::{Learned, StationKey, Stations},
+    header::{Header, IPV4, IPV6},
+};
+
+const UDP: u8 = 17;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Probe {
+    pub ingress: PortNo,
+    pub source: Mac,
+    pub destination: Mac,
+    /// The VID in the frame's tag, if it has one.
+    pub tag: Option<u16>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Explanation {
+    pub rule: Rule,
+    /// `None` if the frame gets no further than the ingress rules.
+    pub vlan: Option<u16>,
+    pub egress: PortSet,
+    /// The egress ports where the frame has a tag.
+    pub tagged: PortSet,
+}
+
+/// Where a frame would go now. Nothing is learned or counted.
+pub fn explain(
+    tables: &Tables,
+    policy: &Policy,
+    multicast: &Multicast,
+    probe: Probe,
+) -> Explanation {
+    let (ether_type, payload) = packet_to(probe.destination, multicast);
+    let header = Header {
+        destination: probe.destination,
+        source: probe.source,
+        tag: probe.tag,
+        ether_type,
+        payload: &payload,
+    };
+    let mut frame = Vec::new();
+    header.emit(&mut frame);
+    let (rules, now) = (Rules::new(policy), clock::now());
+    let view = View {
+        rules: &rules,
+        groups: &Groups::new(multicast.clone()),
+        stations: &ReadOnly(tables.fdb()),
+        open: tables.open_ports(now),
+        now: clock::seconds(now),
+    };
+    let verdict = view.decide(probe.ingress, &frame, |_, _| ());
+    let is_tagged = |port: &PortNo| rules.egress_tag(&header, verdict.vlan, *port).is_some();
+    Explanation {
+        rule: verdict.rule,
+        vlan: (verdict.vlan != 0).then_some(verdict.vlan),
+        egress: verdict.egress,
+        tagged: verdict.egress.iter().filter(is_tagged).collect(),
+    }
+}
+
+/// Snooping goes by IP address, and many share a MAC address: take a joined one if there is one.
+fn packet_to(destination: Mac, multicast: &Multicast) -> (u16, Vec<u8>) {
+    let likely: IpAddr = match destination.0 {
+        [0x01, 0x00, 0x5e, 0, 0, last] => Ipv4Addr::new(224, 0, 0, last).into(),
+        [0x01, 0x00, 0x5e, b, c, d] => Ipv4Addr::new(239, b, c, d).into(),
+        [0x33, 0x33, a, b, c, d] => {
+            let solicited = u128::from(a == 0xff) << 32;
+            Ipv6Addr::from_bits(
+                0xff02 << 112 | solicited | u128::from(u32::from_be_bytes([a, b, c, d])),
+            )
+            .into()
+        }
+        _ => return (IPV4, Vec::new()),
+    };
+    let shares_address = |group: &IpAddr| match (group, likely) {
+        (IpAddr::V4(group), IpAddr::V4(likely)) => (group.to_bits() ^ likely.to_bits()) << 9 == 0,
+        (IpAddr::V6(group), IpAddr::V6(likely)) => {
+            group.to_bits() as u32 == likely.to_bits() as u32
+        }
+        _ => false,
+    };
+    let mut joined = multicast
+        .vlans
+        .iter()
+        .flat_map(|vlan| &vlan.groups)
+        .map(|(group, _)| *group);
+    match joined.find(shares_address).unwrap_or(likely) {
+        IpAddr::V4(group) => (IPV4, [&[0x45; 9][..], &[UDP; 7], &group.octets()].concat()),
+        IpAddr::V6(group) => (IPV6, [&[UDP; 24][..], &group.octets()].concat()),
+    }
+}
+
+struct ReadOnly<S>(S);
+
+impl<S: Stations> Stations for ReadOnly<S> {
+    fn prefetch(&self, key: StationKey) -> u32 {
+        self.0.prefetch(key)
+    }
+
+    fn port_of(&self, key: StationKey, hint: u32) -> Option<PortNo> {
+        self.0.port_of(key, hint)
+    }
+
+    fn is_current(&self, _: StationKey, _: u32, _: PortNo, _: u32) -> bool {
+        false
+    }
+
+    fn learn(&self, _: StationKey, _: PortNo, _: u32, _: Option<u32>) -> Learned {
+        Learned::Nothing
+    }
+}

@@ -1,0 +1,102 @@
+//! The slow chores: ageing, flap warnings, and looking at the ports again.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
+
+use crossbeam::channel::Receiver;
+use parking_lot::{Mutex, MutexGuard};
+
+use crate::{
+    clock,
+    counters::add,
+    flaps::Flaps,
+    ports::{Board, Manager},
+    worker::Common,
+};
+
+const TICK: Duration = Duration::from_millis(250);
+/// Queue counts, drop counts and a veth's far end change without an announcement.
+const REFRESH: Duration = Duration::from_secs(1);
+
+pub(crate) struct Housekeeping {
+    pub manager: Arc<Mutex<Manager>>,
+    pub board: Arc<Board>,
+    pub common: Arc<Common>,
+    pub ageing_seconds: Arc<AtomicU32>,
+}
+
+/// What the last sweep found, which says when the next can find anything.
+#[derive(Default)]
+struct LastSweep {
+    at: u32,
+    oldest: u32,
+    flush_mark: u64,
+}
+
+impl Housekeeping {
+    /// Runs until `stop` is disconnected. `poked` says that an interface has changed.
+    pub fn run(&self, poked: &Receiver<()>, stop: &Receiver<()>) {
+        let (mut flaps, mut sweep, mut refreshed) =
+            (Flaps::default(), LastSweep::default(), Instant::now());
+        loop {
+            let changed = crossbeam::channel::select_biased! {
+                recv(stop) -> _ => return,
+                recv(poked) -> _ => true,
+                default(TICK) => false,
+            };
+            let mut manager = self.manager.lock();
+            manager.tidy();
+            if changed || refreshed.elapsed() >= REFRESH {
+                refreshed = Instant::now();
+                for port in manager.numbers().iter() {
+                    manager.refresh_and_log(port);
+                    MutexGuard::bump(&mut manager);
+                }
+            }
+            drop(manager);
+            self.age(&mut sweep);
+            self.warn_of_flaps(&mut flaps);
+        }
+    }
+
+    fn age(&self, last: &mut LastSweep) {
+        let (fdb, ageing) = (self.common.tables.fdb(), self.ageing_seconds.load(Relaxed));
+        let (now, flush_mark) = (clock::seconds(clock::now()), fdb.flush_mark());
+        let due = now > last.at && now.saturating_sub(last.oldest) > ageing;
+        if due || flush_mark != last.flush_mark {
+            let swept = fdb.sweep(now, ageing);
+            add(&self.common.tables.shared().fdb_aged, swept.aged);
+            *last = LastSweep {
+                at: now,
+                oldest: swept.oldest,
+                flush_mark,
+            };
+        }
+    }
+
+    fn warn_of_flaps(&self, flaps: &mut Flaps) {
+        let moves = &self.common.moves;
+        for moved in std::iter::from_fn(|| moves.pop())
+            .take(moves.capacity())
+            .filter(|moved| flaps.note(*moved))
+        {
+            let name = |port| {
+                self.board
+                    .port(port)
+                    .map_or_else(|| format!("port {port}"), |info| info.name)
+            };
+            tracing::warn!(
+                "{} in VLAN {} is flapping between {} and {}: look for a loop or a duplicate address",
+                moved.station.address(),
+                moved.station.vlan(),
+                name(moved.from),
+                name(moved.to),
+            );
+        }
+    }
+}

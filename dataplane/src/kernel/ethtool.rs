@@ -1,0 +1,184 @@
+//! The ethtool ioctl: driver, speed, queues and offloads.
+
+use std::{
+    ffi::CStr,
+    io,
+    os::fd::{AsRawFd, OwnedFd},
+};
+
+use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
+
+const GET_SETTINGS: u32 = 0x01;
+const GET_DRIVER: u32 = 0x03;
+const GET_RINGS: u32 = 0x10;
+const GET_STRINGS: u32 = 0x1b;
+const GET_FEATURES: u32 = 0x3a;
+const SET_FEATURES: u32 = 0x3b;
+const GET_CHANNELS: u32 = 0x3c;
+const FEATURE_NAMES: u32 = 4;
+const NAME_WORDS: usize = 8;
+/// The kernel has 64 and writes as many names as it has, so there is room for many more.
+const MAX_FEATURES: usize = 512;
+/// More than any reply but the list of names needs.
+const REPLY_WORDS: usize = 128;
+
+/// Offloads that were turned off, as one bit mask for each 32.
+#[derive(Debug, Default)]
+pub struct Offloads(Vec<u32>);
+
+/// An interface of the network namespace in which this was opened.
+pub struct Ethtool {
+    socket: OwnedFd,
+    name: [libc::c_char; libc::IFNAMSIZ],
+}
+
+fn text(words: &[u32]) -> String {
+    let bytes: Vec<u8> = words
+        .iter()
+        .flat_map(|word| word.to_ne_bytes())
+        .chain([0])
+        .collect();
+    CStr::from_bytes_until_nul(&bytes)
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
+}
+
+impl Ethtool {
+    pub fn open(interface: &str) -> io::Result<Self> {
+        let mut name = [0; libc::IFNAMSIZ];
+        name[..libc::IFNAMSIZ - 1]
+            .iter_mut()
+            .zip(interface.bytes())
+            .for_each(|(to, byte)| *to = byte as _);
+        let socket = socket_with(
+            AddressFamily::UNIX,
+            SocketType::DGRAM,
+            SocketFlags::CLOEXEC,
+            None,
+        )?;
+        Ok(Self { socket, name })
+    }
+
+    pub fn driver(&self) -> String {
+        self.call(&[GET_DRIVER], REPLY_WORDS)
+            .map(|reply| text(&reply[1..][..NAME_WORDS]))
+            .unwrap_or_default()
+    }
+
+    /// The speed in Mbit/s, and whether the link is full duplex, as one that does not say is.
+    pub fn speed(&self) -> (Option<u32>, bool) {
+        let Ok(reply) = self.call(&[GET_SETTINGS], REPLY_WORDS) else {
+            return (None, true);
+        };
+        let speed = reply[3] & 0xffff | reply[7] << 16;
+        let half_duplex = reply[3] >> 16 & 0xff == 0;
+        let known = speed != 0 && speed != u32::MAX;
+        (known.then_some(speed), !(known && half_duplex))
+    }
+
+    /// The receive and transmit queues in use.
+    pub fn queues(&self) -> (u32, u32) {
+        let Ok(reply) = self.call(&[GET_CHANNELS], REPLY_WORDS) else {
+            return (1, 1);
+        };
+        let (receive, transmit, combined) = (reply[5], reply[6], reply[8]);
+        ((receive + combined).max(1), (transmit + combined).max(1))
+    }
+
+    /// The length of each of the NIC's own receive rings.
+    pub fn receive_ring(&self) -> u32 {
+        self.call(&[GET_RINGS], REPLY_WORDS)
+            .map_or(0, |reply| reply[5])
+    }
+
+    /// The names of the offloads that are on.
+    pub fn offloads(&self) -> io::Result<Vec<String>> {
+        Ok(self
+            .features()?
+            .into_iter()
+            .filter(|feature| feature.active)
+            .map(|feature| feature.name)
+            .collect())
+    }
+
+    /// Turns off those of the named offloads that are on and can be changed.
+    pub fn turn_off(&self, unwanted: impl Fn(&str) -> bool) -> io::Result<Offloads> {
+        let features = self.features()?;
+        let mask = |block: &[Feature]| {
+            let chosen = block
+                .iter()
+                .map(|feature| feature.active && feature.changeable && unwanted(&feature.name));
+            chosen.rev().fold(0, |mask, bit| mask << 1 | u32::from(bit))
+        };
+        let offloads = Offloads(features.chunks(32).map(mask).collect());
+        self.switch(&offloads, false)?;
+        Ok(offloads)
+    }
+
+    pub fn switch(&self, offloads: &Offloads, on: bool) -> io::Result<()> {
+        if offloads.0.iter().all(|mask| *mask == 0) {
+            return Ok(());
+        }
+        let mut request = vec![SET_FEATURES, offloads.0.len() as u32];
+        request.extend(
+            offloads
+                .0
+                .iter()
+                .flat_map(|mask| [*mask, if on { *mask } else { 0 }]),
+        );
+        self.call(&request, REPLY_WORDS).map(drop)
+    }
+
+    fn features(&self) -> io::Result<Vec<Feature>> {
+        let names = self.call(
+            &[GET_STRINGS, FEATURE_NAMES, 0],
+            3 + MAX_FEATURES * NAME_WORDS,
+        )?;
+        let states = self.call(&[GET_FEATURES, (MAX_FEATURES / 32) as u32], REPLY_WORDS)?;
+        let feature = |(index, name): (usize, &[u32])| {
+            let bit = |column: usize| states[2 + index / 32 * 4 + column] >> (index % 32) & 1 != 0;
+            Feature {
+                name: text(name),
+                changeable: bit(0),
+                active: bit(2),
+            }
+        };
+        Ok(names[3..]
+            .chunks(NAME_WORDS)
+            .take(names[2] as usize)
+            .enumerate()
+            .map(feature)
+            .collect())
+    }
+
+    fn call(&self, request: &[u32], reply_words: usize) -> io::Result<Vec<u32>> {
+        let mut words = request.to_vec();
+        words.resize(reply_words, 0);
+        let mut call = libc::ifreq {
+            ifr_name: self.name,
+            ifr_ifru: libc::__c_anonymous_ifr_ifru {
+                ifru_data: words.as_mut_ptr().cast(),
+            },
+        };
+        // SAFETY: each caller makes `words` longer than its command's reply.
+        let result = unsafe {
+            libc::ioctl(
+                self.socket.as_raw_fd(),
+                libc::SIOCETHTOOL as _,
+                &raw mut call,
+            )
+        };
+        if result < 0 {
+            Err(io::Error::last_os_error())
+        } else {
+            Ok(words)
+        }
+    }
+}
+
+struct Feature {
+    name: String,
+    changeable: bool,
+    active: bool,
+}

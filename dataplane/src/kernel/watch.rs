@@ -1,0 +1,100 @@
+//! The kernel's announcements of changes to interfaces.
+
+use std::{io, os::fd::OwnedFd};
+
+use netlink_bindings::{nlctrl, rt_link::OpGetlinkDo, traits::NetlinkRequest};
+use netlink_socket2::NetlinkSocket;
+use rustix::{
+    event::{PollFd, PollFlags, poll},
+    net::{
+        AddressFamily, Protocol, RecvFlags, SocketFlags, SocketType, bind,
+        netlink::{self, SocketAddrNetlink},
+        recv, socket_with,
+    },
+};
+
+use super::links::Interface;
+use crate::doorbell::Doorbell;
+
+const MESSAGE_HEADER: usize = size_of::<libc::nlmsghdr>();
+
+pub struct Watch {
+    links: OwnedFd,
+    /// Says when a veth starts or stops taking XDP redirects.
+    xdp_features: OwnedFd,
+    message: Vec<u8>,
+}
+
+fn subscribe(protocol: Option<Protocol>, group: u32) -> io::Result<OwnedFd> {
+    let socket = socket_with(
+        AddressFamily::NETLINK,
+        SocketType::RAW,
+        SocketFlags::CLOEXEC,
+        protocol,
+    )?;
+    bind(&socket, &SocketAddrNetlink::new(0, 0))?;
+    super::set_option(
+        &socket,
+        libc::SOL_NETLINK,
+        libc::NETLINK_ADD_MEMBERSHIP,
+        &group,
+    )?;
+    Ok(socket)
+}
+
+fn netdev_group() -> io::Result<u32> {
+    let mut request = nlctrl::Request::new().op_getfamily_do();
+    request.encode().push_family_name(c"netdev");
+    let mut socket = NetlinkSocket::new();
+    let mut reply = socket.request(&request)?;
+    let mut groups = reply.recv_one()?.get_mcast_groups().into_iter().flatten();
+    let management = groups.find(|group| group.get_name().is_ok_and(|name| name == c"mgmt"));
+    management
+        .and_then(|group| group.get_id().ok())
+        .ok_or_else(|| io::ErrorKind::NotFound.into())
+}
+
+impl Watch {
+    pub fn open() -> io::Result<Self> {
+        Ok(Self {
+            links: subscribe(None, libc::RTNLGRP_LINK)?,
+            xdp_features: subscribe(Some(netlink::GENERIC), netdev_group()?)?,
+            message: vec![0; 16384],
+        })
+    }
+
+    /// Tells `changed` of each change until `stop` rings. It gets `None` where all that is known
+    /// is that something changed.
+    pub fn run(mut self, stop: &Doorbell, mut changed: impl FnMut(Option<Interface>)) {
+        loop {
+            let mut fds = [
+                PollFd::new(stop, PollFlags::IN),
+                PollFd::new(&self.links, PollFlags::IN),
+                PollFd::new(&self.xdp_features, PollFlags::IN),
+            ];
+            let _ = poll(&mut fds, None);
+            let [stopped, links, features] = fds.map(|fd| !fd.revents().is_empty());
+            if stopped {
+                return;
+            }
+            if links {
+                changed(self.receive_link());
+            }
+            if features {
+                let _ = recv(
+                    &self.xdp_features,
+                    &mut self.message[..],
+                    RecvFlags::DONTWAIT,
+                );
+                changed(None);
+            }
+        }
+    }
+
+    fn receive_link(&mut self) -> Option<Interface> {
+        let (len, _) = recv(&self.links, &mut self.message[..], RecvFlags::DONTWAIT).ok()?;
+        let (header, attributes) =
+            OpGetlinkDo::decode_reply(self.message.get(MESSAGE_HEADER..len)?);
+        Some(Interface::read(&header, &attributes))
+    }
+}

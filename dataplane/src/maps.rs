@@ -1,0 +1,165 @@
+//! Creates the BPF maps, and keeps the port table in step with the rules.
+
+use std::{
+    os::fd::AsFd,
+    sync::{
+        Arc,
+        atomic::Ordering::{Relaxed, SeqCst},
+    },
+};
+
+use trestle_ebpf::{
+    Programs,
+    layout::{
+        BRIDGE_FLOOD_BPDUS, BRIDGE_HAS_STATICS, BRIDGE_SNOOPING, BRIDGE_VLAN_AWARE, VLAN_IDS,
+    },
+};
+
+use crate::{
+    Error, FDB_CAPACITIES, Mac, Policy, PortNo, PortSet, PortState, Tables,
+    counters::add,
+    error::Context,
+    fdb,
+    forward::Rules,
+    tables::{Dimensions, members, set_member},
+};
+
+pub(crate) struct Maps {
+    pub programs: Programs,
+    pub tables: Arc<Tables>,
+    rules: Arc<Rules>,
+}
+
+impl Maps {
+    pub fn create(fdb_capacity: u32, workers: usize) -> Result<Self, Error> {
+        if !FDB_CAPACITIES.contains(&fdb_capacity) {
+            let (least, most) = FDB_CAPACITIES.into_inner();
+            return Err(Error::new(format!(
+                "the FDB cannot have {fdb_capacity} entries; choose {least} to {most}"
+            )));
+        }
+        let cpus = aya::util::nr_cpus()
+            .map_err(|(_, error)| error)
+            .context("cannot count the CPUs; mount /sys")?;
+        let size = Dimensions {
+            fdb_capacity,
+            cpus: cpus as u32,
+            workers: workers as u32,
+        };
+        let buckets = fdb::bucket_count(fdb_capacity);
+        let programs =
+            Programs::new(buckets, size.lanes()).context("cannot create the BPF maps")?;
+        let fds = programs.map_fds().context("cannot share the BPF maps")?;
+        let tables = Tables::map(
+            [fds.shared.as_fd(), fds.fdb.as_fd(), fds.lanes.as_fd()],
+            size,
+        )
+        .context("cannot map the BPF maps")?;
+        for word in &tables.shared().fdb_seed {
+            let mut random = [0; 8];
+            rustix::rand::getrandom(&mut random, rustix::rand::GetRandomFlags::empty())
+                .context("cannot seed the FDB")?;
+            // An even multiplier would lose the key's top bits.
+            word.store(u64::from_ne_bytes(random) | 1, Relaxed);
+        }
+        tables
+            .shared()
+            .fdb_homes
+            .store(fdb::home_count(buckets as usize), Relaxed);
+        Ok(Self {
+            programs,
+            tables: Arc::new(tables),
+            rules: Arc::new(Rules::new(&Policy::default())),
+        })
+    }
+
+    pub fn rules(&self) -> &Arc<Rules> {
+        &self.rules
+    }
+
+    /// Each word goes from its old value straight to its new one, so untouched ports never notice.
+    pub fn apply(&mut self, rules: Arc<Rules>) -> Result<(), Error> {
+        self.programs
+            .set_statics(rules.static_routes())
+            .context("cannot store the static entries")?;
+        let (old, shared) = (&*self.rules, self.tables.shared());
+        let reset = (rules.bridging - old.bridging) | PortSet(rules.guarded.0 ^ old.guarded.0);
+        (reset & rules.guarded)
+            .iter()
+            .for_each(|port| self.tables.set_port_state(port, PortState::Blocking));
+
+        let mut left_a_vlan = PortSet::EMPTY;
+        for (id, words) in (0..VLAN_IDS as u16).zip(&shared.vlans) {
+            left_a_vlan = left_a_vlan | (old.vlan(id).members - rules.vlan(id).members);
+            words.untagged.store(rules.vlan(id).untagged.0, Relaxed);
+            words.members.store(rules.vlan(id).members.0, Relaxed);
+        }
+        for port in PortSet::ALL.iter() {
+            shared.ports[port.index()]
+                .pvid
+                .store(rules.port(port).pvid.unwrap_or(0).into(), Relaxed);
+        }
+        let flag = |on: bool, flag: u64| if on { flag } else { 0 };
+        let flags = flag(rules.vlan_aware, BRIDGE_VLAN_AWARE)
+            | flag(rules.flood_bpdus, BRIDGE_FLOOD_BPDUS)
+            | flag(rules.snooping, BRIDGE_SNOOPING)
+            | flag(rules.has_statics(), BRIDGE_HAS_STATICS);
+        shared.flags.store(flags, SeqCst);
+        shared
+            .discovery_mac
+            .store(rules.discovery_address.map_or(0, Mac::bits), SeqCst);
+        shared.learners.store(rules.learners.0, SeqCst);
+        shared.isolated.store(rules.isolated.0, SeqCst);
+        shared.guarded.store(rules.guarded.0, SeqCst);
+        shared.bridging.store(rules.bridging.0, SeqCst);
+        (reset - rules.guarded)
+            .iter()
+            .for_each(|port| self.tables.set_port_state(port, PortState::Forwarding));
+
+        let over_limit = |port: &PortNo| {
+            rules
+                .port(*port)
+                .max_addresses
+                .is_some_and(|limit| self.tables.fdb_len_on(*port) > limit.into())
+        };
+        let outdated = left_a_vlan
+            | (old.bridging - rules.bridging)
+            | (old.learners - rules.learners)
+            | rules.bridging.iter().filter(over_limit).collect();
+        self.tables.flush(if rules.vlan_aware == old.vlan_aware {
+            outdated
+        } else {
+            PortSet::ALL
+        });
+        self.rules = rules;
+        Ok(())
+    }
+}
+
+impl Tables {
+    /// A port that lost its link may come back plugged in anywhere: it keeps no state or stations.
+    pub(crate) fn set_link(&self, port: PortNo, up: bool) {
+        let shared = self.shared();
+        set_member(&shared.link_up, port, false);
+        if members(&shared.guarded).contains(port) {
+            self.set_port_state(port, PortState::Blocking);
+        }
+        self.flush(PortSet::only(port));
+        set_member(&shared.link_up, port, up);
+    }
+
+    /// Other writers' counters cannot be cleared under them, so the manager's lane cancels them.
+    pub(crate) fn reset_counters(&self, port: PortNo) {
+        for (index, own) in self.manager_lane().ports[port.index()]
+            .words()
+            .iter()
+            .enumerate()
+        {
+            let shares = self
+                .lanes()
+                .iter()
+                .map(|lane| lane.ports[port.index()].words()[index].load(Relaxed));
+            add(own, shares.fold(0, u64::wrapping_sub));
+        }
+    }
+}

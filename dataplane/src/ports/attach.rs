@@ -1,0 +1,238 @@
+//! Takes an interface over, and gives it back as it was.
+
+use std::{io, os::fd::OwnedFd, sync::atomic::Ordering::SeqCst};
+
+use trestle_ebpf::{Hook, Link};
+
+use super::{Manager, pair::Pair, sockets::Sockets};
+use crate::{
+    Datapath, Error, PortMode, PortNo, PortSpec,
+    error::Context,
+    kernel::{
+        claim,
+        ethtool::{Ethtool, Offloads},
+        links::Interface,
+    },
+    tables::set_member,
+};
+
+/// Offloads that hide tags from XDP, drop tagged frames or merge frames.
+const HARMFUL_OFFLOADS: [&str; 6] = [
+    "rx-vlan-hw-parse",
+    "rx-vlan-stag-hw-parse",
+    "rx-vlan-filter",
+    "rx-vlan-stag-filter",
+    "rx-lro",
+    "rx-gro-hw",
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Path {
+    NativeXdp,
+    GenericXdp,
+    VethXdp,
+    Tc,
+}
+
+/// All that was done to an interface.
+pub(super) struct Attachment {
+    /// As last seen.
+    pub interface: Interface,
+    pub path: Path,
+    why: String,
+    was_up: bool,
+    offloads: Offloads,
+    claims: Vec<OwnedFd>,
+    programs: Vec<Link>,
+    pub pair: Option<Pair>,
+    pub sockets: Option<Sockets>,
+}
+
+impl Attachment {
+    pub fn mode(&self, datapath: Datapath) -> Option<PortMode> {
+        let sockets = self.sockets.as_ref()?;
+        let (hook, transfer) = match (self.path, &sockets.refusal) {
+            (Path::Tc, _) => ("tc", String::new()),
+            (Path::GenericXdp, _) => ("generic-xdp", String::new()),
+            (_, Some(refusal)) => ("native-xdp", format!("; it refused zero-copy: {refusal}")),
+            _ if sockets.zero_copy => ("native-xdp", " and zero-copy".into()),
+            _ => ("native-xdp", "; it has no zero-copy".into()),
+        };
+        Some(PortMode {
+            hook: hook.into(),
+            zero_copy: sockets.zero_copy,
+            cut_through: datapath != Datapath::Xsk && !sockets.zero_copy,
+            queues: sockets.shape.rx_queues,
+            why: format!("{}{transfer}", self.why),
+        })
+    }
+}
+
+impl Manager {
+    pub(super) fn attach(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        interface: Interface,
+    ) -> Result<Attachment, Error> {
+        super::check::check(&mut self.links, spec, &interface)?;
+        let mut attachment = Attachment {
+            was_up: interface.admin_up,
+            interface,
+            path: Path::Tc,
+            why: String::new(),
+            offloads: Offloads::default(),
+            claims: Vec::new(),
+            programs: Vec::new(),
+            pair: None,
+            sockets: None,
+        };
+        match self.take_over(port, spec, &mut attachment) {
+            Ok(()) => Ok(attachment),
+            Err(error) => {
+                self.detach(port, attachment);
+                Err(error)
+            }
+        }
+    }
+
+    fn take_over(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+    ) -> Result<(), Error> {
+        let (name, index) = (&spec.name, attachment.interface.index);
+        let failed = |step: &str| format!("cannot {step} {name}");
+        attachment
+            .claims
+            .push(claim::exclusive(index).context(failed("claim"))?);
+        attachment.programs.push(
+            self.maps
+                .programs
+                .attach(Hook::EgressGuard, index)
+                .context(failed("attach to"))?,
+        );
+        self.maps
+            .programs
+            .set_port(index, Some(port.index()))
+            .context(failed("register"))?;
+        self.maps.tables.shared().ports[port.index()]
+            .ifindex
+            .store(index, SeqCst);
+
+        self.attach_xdp(spec, attachment)
+            .context(failed("attach XDP to"))?;
+        if attachment.path == Path::Tc {
+            let pair = attachment.pair.insert(
+                self.create_pair(port)
+                    .context(failed("create a veth pair for"))?,
+            );
+            self.start_pair(pair, name)
+                .context(failed("set up the veth pair of"))?;
+            self.maps.tables.shared().ports[port.index()]
+                .pair_ifindex
+                .store(pair.near, SeqCst);
+            attachment.programs.push(
+                self.maps
+                    .programs
+                    .attach(Hook::TcIngress, index)
+                    .context(failed("attach to"))?,
+            );
+        }
+        attachment
+            .claims
+            .push(claim::promiscuous(index).context(failed("listen to all addresses on"))?);
+        // Some drivers give zero-copy only while they are up.
+        self.links
+            .set_up(index, !spec.shutdown)
+            .context(failed("bring up"))?;
+        self.open_sockets(port, attachment)
+            .map_err(|error| socket_error(name, &error))
+    }
+
+    /// Picks the port's path, and attaches its XDP program if it has one.
+    fn attach_xdp(
+        &mut self,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+    ) -> Result<(), trestle_ebpf::Error> {
+        let Attachment {
+            interface,
+            path,
+            why,
+            programs,
+            ..
+        } = attachment;
+        let mut attach = |hook| {
+            self.maps
+                .programs
+                .attach(hook, interface.index)
+                .map(|link| programs.push(link))
+        };
+        (*path, *why) = if interface.kind.is_empty() {
+            attachment.offloads = Ethtool::open(&interface.name)?
+                .turn_off(|name| HARMFUL_OFFLOADS.contains(&name))?;
+            match attach(Hook::NativeXdp) {
+                Ok(()) => (Path::NativeXdp, "the driver has XDP".into()),
+                Err(refusal) => {
+                    attach(Hook::GenericXdp)?;
+                    (
+                        Path::GenericXdp,
+                        format!("the driver refused native XDP: {refusal}"),
+                    )
+                }
+            }
+        } else if interface.is_veth() && self.datapath != Datapath::Auto && !spec.local {
+            match attach(Hook::VethXdp) {
+                Ok(()) => (Path::VethXdp, "--datapath asks for XDP on veth".into()),
+                Err(refusal) => (Path::Tc, format!("veth refused XDP: {refusal}")),
+            }
+        } else {
+            (
+                Path::Tc,
+                format!(
+                    "a {} keeps its large segments and checksum offload at TC",
+                    interface.kind
+                ),
+            )
+        };
+        Ok(())
+    }
+
+    /// Undoes as much as was done. The interface may be gone, so errors mean nothing here.
+    pub(super) fn detach(&mut self, port: PortNo, mut attachment: Attachment) {
+        let (shared, index) = (self.maps.tables.shared(), attachment.interface.index);
+        set_member(&shared.cut_through, port, false);
+        set_member(&shared.xdp_egress, port, false);
+        shared.ports[port.index()].peer_mac.store(0, SeqCst);
+        self.close_sockets(port, &mut attachment);
+        if attachment.claims.is_empty() {
+            return;
+        }
+        if !attachment.was_up {
+            let _ = self.links.set_up(index, false);
+        }
+        attachment.programs.clear();
+        let _ = self.maps.programs.set_port(index, None);
+        if let Some(pair) = attachment.pair {
+            let _ = self.links.delete(pair.near);
+        }
+        if let Ok(Some(interface)) = self.links.numbered(index, None) {
+            let _ = Ethtool::open(&interface.name)
+                .and_then(|ethtool| ethtool.switch(&attachment.offloads, true));
+            let _ = self.links.set_up(index, attachment.was_up);
+        }
+    }
+}
+
+pub(super) fn socket_error(name: &str, error: &io::Error) -> Error {
+    let cure = match error.raw_os_error() {
+        Some(libc::EBUSY) => "; stop the program that has an AF_XDP socket on it",
+        Some(libc::EAFNOSUPPORT) => "; boot a kernel built with CONFIG_XDP_SOCKETS",
+        _ => "",
+    };
+    Error::new(format!(
+        "cannot open an AF_XDP socket on {name}: {error}{cure}"
+    ))
+}

@@ -1,0 +1,102 @@
+//! What is known of each port. Readers and link events never wait for the port manager.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use crossbeam::channel::{Receiver, Sender, bounded};
+use parking_lot::Mutex;
+
+use crate::{PortInfo, PortNo, Tables, kernel::links::Interface};
+
+/// Dates what was seen of a link, since announcements and answers can overtake each other.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Sighting {
+    pub ifindex: u32,
+    pub carrier_changes: u32,
+}
+
+impl Sighting {
+    pub fn of(interface: &Interface) -> Self {
+        Self {
+            ifindex: interface.index,
+            carrier_changes: interface.carrier_changes,
+        }
+    }
+
+    fn is_before(self, other: Self) -> bool {
+        self.ifindex == other.ifindex && self.carrier_changes < other.carrier_changes
+    }
+}
+
+pub(crate) struct Board {
+    tables: Arc<Tables>,
+    ports: Mutex<BTreeMap<PortNo, (PortInfo, Sighting)>>,
+    changed: (Sender<()>, Receiver<()>),
+}
+
+impl Board {
+    pub fn new(tables: Arc<Tables>) -> Self {
+        Self {
+            tables,
+            ports: Mutex::default(),
+            changed: bounded(1),
+        }
+    }
+
+    pub fn ports(&self) -> Vec<PortInfo> {
+        self.ports
+            .lock()
+            .values()
+            .map(|(info, _)| info.clone())
+            .collect()
+    }
+
+    pub fn port(&self, port: PortNo) -> Option<PortInfo> {
+        self.ports.lock().get(&port).map(|(info, _)| info.clone())
+    }
+
+    pub fn changes(&self) -> Receiver<()> {
+        self.changed.1.clone()
+    }
+
+    /// Records a port, and opens or closes it to frames if its link has changed.
+    pub fn publish(&self, mut info: PortInfo, seen: Sighting) {
+        let mut ports = self.ports.lock();
+        let old = ports.get(&info.number);
+        if old.is_some_and(|(_, last)| seen.is_before(*last)) {
+            return;
+        }
+        let dropped =
+            old.is_some_and(|(old, last)| old.link_up && (!info.link_up || seen != *last));
+        info.link_downs = old.map_or(0, |(old, _)| old.link_downs) + u64::from(dropped);
+        if dropped || old.is_none_or(|(old, _)| old.link_up != info.link_up) {
+            self.tables.set_link(info.number, info.link_up);
+        }
+        let changed = old.is_none_or(|(old, _)| *old != info);
+        ports.insert(info.number, (info, seen));
+        drop(ports);
+        if changed {
+            let _ = self.changed.0.try_send(());
+        }
+    }
+
+    /// The quick way for a lost carrier. All else waits until the manager has looked.
+    pub fn announce(&self, interface: &Interface) {
+        let seen = Sighting::of(interface);
+        let lost = (self.ports.lock().values())
+            .find(|(info, last)| info.link_up && !interface.link_up && last.is_before(seen))
+            .map(|(info, _)| PortInfo {
+                link_up: false,
+                admin_up: interface.admin_up,
+                ..info.clone()
+            });
+        if let Some(info) = lost {
+            self.publish(info, seen);
+        }
+    }
+
+    pub fn withdraw(&self, port: PortNo) {
+        self.ports.lock().remove(&port);
+        self.tables.set_link(port, false);
+        let _ = self.changed.0.try_send(());
+    }
+}

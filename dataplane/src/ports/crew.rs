@@ -1,0 +1,123 @@
+//! Starts the worker threads and talks to them.
+
+use std::{
+    os::fd::OwnedFd,
+    sync::Arc,
+    thread::{self, JoinHandle},
+};
+
+use crossbeam::channel::{Sender, bounded, unbounded};
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+use crate::{
+    Error,
+    error::Context,
+    forward::Rules,
+    inject::InjectRing,
+    worker::{Command, Common, Worker},
+};
+
+pub(crate) struct Crew {
+    pub common: Arc<Common>,
+    workers: Vec<(Sender<Command>, JoinHandle<()>)>,
+}
+
+pub(crate) fn check_cpus(cpus: &[usize]) -> Result<(), Error> {
+    let allowed = sched_getaffinity(None).context("cannot list the CPUs")?;
+    let usable: Vec<usize> = (0..CpuSet::MAX_CPU)
+        .filter(|cpu| allowed.is_set(*cpu))
+        .collect();
+    for (index, cpu) in cpus.iter().enumerate() {
+        if !usable.contains(cpu) {
+            return Err(Error::new(format!(
+                "CPU {cpu} is not available to this process; choose from {usable:?}"
+            )));
+        }
+        if cpus[..index].contains(cpu) {
+            return Err(Error::new(format!(
+                "CPU {cpu} is given twice; name each once"
+            )));
+        }
+    }
+    Ok(())
+}
+
+impl Crew {
+    /// Worker `n` is pinned to `cpus[n]`, if there is one. Also returns the inject ring's memory.
+    pub fn start(
+        common: Common,
+        rules: &Arc<Rules>,
+        cpus: &[usize],
+    ) -> Result<(Self, OwnedFd), Error> {
+        let (ring, memory) = InjectRing::create().context("cannot create the inject ring")?;
+        let (mut crew, mut ring) = (
+            Self {
+                common: Arc::new(common),
+                workers: Vec::new(),
+            },
+            Some(ring),
+        );
+        for index in 0..crew.common.mailboxes.len() {
+            let (sender, commands) = unbounded();
+            let (common, rules, ring, cpu) = (
+                Arc::clone(&crew.common),
+                Arc::clone(rules),
+                ring.take(),
+                cpus.get(index).copied(),
+            );
+            let work = move || {
+                if let Some(cpu) = cpu {
+                    let mut only = CpuSet::new();
+                    only.set(cpu);
+                    if let Err(error) = sched_setaffinity(None, &only) {
+                        tracing::warn!("worker {index} is not pinned to CPU {cpu}: {error}");
+                    }
+                }
+                Worker::new(index, &common, rules, ring).run(&common.tables.fdb(), &commands);
+            };
+            let thread = thread::Builder::new()
+                .name(format!("worker-{index}"))
+                .spawn(work);
+            crew.workers
+                .push((sender, thread.context("cannot start a worker")?));
+        }
+        Ok((crew, memory))
+    }
+
+    pub fn len(&self) -> usize {
+        self.workers.len()
+    }
+
+    pub fn tell(&self, worker: usize, command: Command) {
+        // A worker that has died shows in its heartbeat.
+        let _ = self.workers[worker].0.send(command);
+        self.common.mailboxes[worker].doorbell.ring();
+    }
+
+    pub fn ask<T>(&self, worker: usize, command: impl FnOnce(Sender<T>) -> Command) -> Option<T> {
+        let (reply, answer) = bounded(1);
+        self.tell(worker, command(reply));
+        answer.recv().ok()
+    }
+
+    /// Returns when every worker has obeyed.
+    pub fn tell_all(&self, command: impl Fn() -> Command) {
+        (0..self.len()).for_each(|worker| self.tell(worker, command()));
+        self.confirm();
+    }
+
+    pub fn confirm(&self) {
+        for worker in 0..self.len() {
+            self.ask(worker, Command::Confirm);
+        }
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        (0..self.len()).for_each(|worker| self.tell(worker, Command::Stop));
+        for (_, thread) in self.workers.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}

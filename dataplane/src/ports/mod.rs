@@ -1,0 +1,265 @@
+//! The port manager: all that changes the data plane, one change at a time, off the frames' path.
+
+mod attach;
+mod board;
+mod check;
+mod crew;
+mod local;
+mod pair;
+mod pools;
+mod refresh;
+mod sockets;
+
+use std::{
+    collections::BTreeMap,
+    os::fd::OwnedFd,
+    sync::{Arc, atomic::Ordering::SeqCst},
+};
+
+use attach::Attachment;
+pub(crate) use board::Board;
+pub use check::check_port;
+use crew::Crew;
+use crossbeam::channel::Sender;
+use pools::Pools;
+
+use crate::{
+    Datapath, Error, Handles, MAX_CAPTURES, Options, PortNo, PortSet, PortSpec,
+    capture::Tap,
+    error::Context,
+    forward::{Groups, Rules},
+    kernel::{links::Links, netns::PrivateNamespace},
+    maps::Maps,
+    worker::{Command, Common},
+    xsk::Transfer,
+};
+
+/// The kernel builds a frame of at most 18 buffers; this leaves a margin.
+pub const MAX_MTU: u32 = 16_000;
+/// With more ports than this, each gets fewer buffers.
+const FEW_PORTS: usize = 16;
+
+struct Port {
+    spec: PortSpec,
+    attachment: Option<Attachment>,
+}
+
+pub(crate) struct Manager {
+    datapath: Datapath,
+    ports: BTreeMap<PortNo, Port>,
+    pub board: Arc<Board>,
+    crew: Crew,
+    pools: Pools,
+    port_fill: usize,
+    maps: Maps,
+    links: Links,
+    namespace: PrivateNamespace,
+    inject_ring: OwnedFd,
+    taps: Vec<Arc<Tap>>,
+    /// Asks for a refresh of all ports.
+    poke: Sender<()>,
+}
+
+impl Manager {
+    pub fn start(options: &Options, poke: Sender<()>) -> Result<Self, Error> {
+        crew::check_cpus(&options.cpus)?;
+        let maps = Maps::create(options.fdb_capacity, options.cpus.len().max(1))?;
+        let common = Common::new(Arc::clone(&maps.tables)).context("cannot set the workers up")?;
+        let (crew, inject_ring) = Crew::start(common, maps.rules(), &options.cpus)?;
+        let port_fill = if options.expected_ports > FEW_PORTS {
+            sockets::QUEUE_FILL
+        } else {
+            sockets::PORT_FILL
+        };
+        Ok(Self {
+            datapath: options.datapath,
+            ports: BTreeMap::new(),
+            board: Arc::new(Board::new(Arc::clone(&maps.tables))),
+            pools: Pools::new(
+                options.expected_ports.div_ceil(crew.len())
+                    * (port_fill + Transfer::Copy.tx_ring()),
+            ),
+            crew,
+            port_fill,
+            maps,
+            links: Links::default(),
+            namespace: PrivateNamespace::create().context("cannot create a network namespace")?,
+            inject_ring,
+            taps: Vec::new(),
+            poke,
+        })
+    }
+
+    pub fn common(&self) -> Arc<Common> {
+        Arc::clone(&self.crew.common)
+    }
+
+    pub fn handles(&self) -> Result<Handles, Error> {
+        let failed = "cannot share the data plane";
+        let maps = self.maps.programs.map_fds().context(failed)?;
+        let inject_ring = self.inject_ring.try_clone().context(failed)?;
+        let doorbell = self.crew.common.mailboxes[0]
+            .doorbell
+            .share()
+            .context(failed)?;
+        let fds = vec![
+            maps.shared,
+            maps.fdb,
+            maps.lanes,
+            maps.bpdu_ring,
+            maps.punt_ring,
+            inject_ring,
+            doorbell,
+        ];
+        Ok(Handles {
+            dimensions: self.maps.tables.size(),
+            fds,
+        })
+    }
+
+    /// With `patient`, an interface that cannot be attached now is tried again later.
+    pub fn add_port(&mut self, number: PortNo, spec: PortSpec, patient: bool) -> Result<(), Error> {
+        if self.ports.contains_key(&number)
+            || self.ports.values().any(|port| port.spec.name == spec.name)
+        {
+            return Err(Error::new(format!(
+                "port {} is given twice; name each port once",
+                spec.name
+            )));
+        }
+        if !patient {
+            check_port(&spec)?;
+        }
+        self.maps.tables.reset_counters(number);
+        let mut port = Port {
+            spec,
+            attachment: None,
+        };
+        let result = self.refresh(number, &mut port);
+        if let (Err(fault), true) = (&result, patient) {
+            tracing::warn!("port {} is waiting: {fault}", port.spec.name);
+        }
+        self.ports.insert(number, port);
+        if patient || result.is_ok() {
+            return Ok(());
+        }
+        self.remove_port(number);
+        result
+    }
+
+    pub fn remove_port(&mut self, number: PortNo) {
+        let Some(port) = self.ports.remove(&number) else {
+            return;
+        };
+        self.board.withdraw(number);
+        self.taps
+            .iter()
+            .filter(|tap| tap.port == number)
+            .for_each(|tap| tap.end());
+        let was_ours = port.attachment.is_some();
+        if let Some(attachment) = port.attachment {
+            self.detach(number, attachment);
+        }
+        if port.spec.local
+            && was_ours
+            && let Ok(Some((outer, _))) = local::find(&mut self.links, &port.spec.name)
+        {
+            let _ = self.links.delete(outer.index);
+        }
+    }
+
+    pub fn set_port_up(&mut self, number: PortNo, up: bool) -> Result<(), Error> {
+        let port = self
+            .ports
+            .get_mut(&number)
+            .ok_or_else(|| Error::new(format!("there is no port {number}")))?;
+        if let Some(attachment) = &port.attachment {
+            self.links
+                .set_up(attachment.interface.index, up)
+                .context(format!("cannot change {}", port.spec.name))?;
+        }
+        port.spec.shutdown = !up;
+        self.refresh_and_log(number);
+        Ok(())
+    }
+
+    pub fn numbers(&self) -> PortSet {
+        self.ports.keys().copied().collect()
+    }
+
+    pub fn refresh_and_log(&mut self, number: PortNo) {
+        let Some(mut port) = self.ports.remove(&number) else {
+            return;
+        };
+        let before = self.board.port(number).and_then(|info| info.fault);
+        let fault = self
+            .refresh(number, &mut port)
+            .err()
+            .map(|fault| fault.to_string());
+        match &fault {
+            _ if fault == before => {}
+            Some(fault) => tracing::warn!("port {} is out of service: {fault}", port.spec.name),
+            None => tracing::info!("port {} is back", port.spec.name),
+        }
+        self.ports.insert(number, port);
+    }
+
+    pub fn set_rules(&mut self, rules: Rules) -> Result<(), Error> {
+        let rules = Arc::new(rules);
+        // The workers go first, so that nothing is learned by the old rules after the flush.
+        self.crew.tell_all(|| Command::Rules(Arc::clone(&rules)));
+        let result = self.maps.apply(rules);
+        if result.is_err() {
+            self.crew
+                .tell_all(|| Command::Rules(Arc::clone(self.maps.rules())));
+        }
+        self.publish_watched();
+        result
+    }
+
+    pub fn set_groups(&self, groups: Groups) {
+        let groups = Arc::new(groups);
+        self.crew.tell_all(|| Command::Groups(Arc::clone(&groups)));
+    }
+
+    pub fn add_tap(&mut self, port: PortNo) -> Result<Arc<Tap>, Error> {
+        self.tidy();
+        if self.taps.len() >= MAX_CAPTURES {
+            return Err(Error::new(format!(
+                "{MAX_CAPTURES} captures are running already; end one first"
+            )));
+        }
+        let tap = Arc::new(Tap::new(port));
+        self.taps.push(Arc::clone(&tap));
+        self.publish_taps();
+        Ok(tap)
+    }
+
+    /// Forgets captures that have ended, and returns buffers that were held back.
+    pub fn tidy(&mut self) {
+        if self.taps.extract_if(.., |tap| tap.has_ended()).count() > 0 {
+            self.publish_taps();
+        }
+        self.pools.return_buffers(&self.crew);
+    }
+
+    fn publish_taps(&self) {
+        self.crew.tell_all(|| Command::Taps(self.taps.clone()));
+        self.publish_watched();
+    }
+
+    fn publish_watched(&self) {
+        let watched = self.maps.rules().mirrored() | self.taps.iter().map(|tap| tap.port).collect();
+        self.maps.tables.shared().watched.store(watched.0, SeqCst);
+    }
+}
+
+impl Drop for Manager {
+    fn drop(&mut self) {
+        // All ports stop at once: BPDUs have ceased, and giving 64 interfaces back takes seconds.
+        self.maps.tables.shared().link_up.store(0, SeqCst);
+        self.numbers()
+            .iter()
+            .for_each(|port| self.remove_port(port));
+    }
+}

@@ -1,0 +1,86 @@
+//! The private veth pair behind a TC port.
+//!
+//! Its near end has no transmit offloads, so the kernel cuts segments, finishes checksums and
+//! writes tags into whatever TC sends there. The socket is on the far end, in the private
+//! namespace, which takes the whole pair with it when the process dies.
+
+use std::io;
+
+use trestle_ebpf::{Hook, Link, layout::PAIR_IFINDEX_BASE};
+
+use super::{MAX_MTU, Manager};
+use crate::{
+    PortNo,
+    kernel::{
+        ethtool::Ethtool,
+        links::{Links, VethEnd},
+    },
+};
+
+/// Room for the longest frame with a stack of tags.
+const PAIR_MTU: u32 = MAX_MTU + 64;
+
+pub(super) struct Pair {
+    pub near: u32,
+    /// How many frames the pair has dropped, as last counted.
+    pub dropped: u64,
+    pub programs: Vec<Link>,
+}
+
+pub(super) fn far_name(port: PortNo) -> String {
+    format!("port{port}")
+}
+
+impl Manager {
+    /// Creates the pair, still down.
+    pub(super) fn create_pair(&mut self, port: PortNo) -> io::Result<Pair> {
+        let (name, index) = (far_name(port), PAIR_IFINDEX_BASE + port.index() as u32);
+        let far = VethEnd {
+            name: &name,
+            index,
+            namespace: None,
+        };
+        let near = VethEnd {
+            name: "trestle-x%d",
+            index: 0,
+            namespace: Some(self.namespace.outside()),
+        };
+        let far = self
+            .namespace
+            .enter(|| Links::default().create_veth(far, near, PAIR_MTU))?;
+        let (near, _) = far.peer.ok_or(io::ErrorKind::NotFound)?;
+        Ok(Pair {
+            near,
+            dropped: 0,
+            programs: Vec::new(),
+        })
+    }
+
+    pub(super) fn start_pair(&mut self, pair: &mut Pair, port_name: &str) -> io::Result<()> {
+        let near = self
+            .links
+            .numbered(pair.near, None)?
+            .ok_or(io::ErrorKind::NotFound)?;
+        let (far, _) = near.peer.ok_or(io::ErrorKind::NotFound)?;
+        Ethtool::open(&near.name)?
+            .turn_off(|name| name.starts_with("tx-") && name != "tx-scatter-gather")?;
+        self.links
+            .set_alias(near.index, &format!("Trestle's own, for port {port_name}"))?;
+        let programs = &mut self.maps.programs;
+        pair.programs.push(
+            programs
+                .attach(Hook::EgressGuard, near.index)
+                .map_err(io::Error::other)?,
+        );
+        pair.programs.push(self.namespace.enter(|| {
+            let program = programs
+                .attach(Hook::PairXdp, far)
+                .map_err(io::Error::other)?;
+            Links::default().set_up(far, true)?;
+            Ok(program)
+        })?);
+        self.links.set_up(near.index, true)?;
+        // Asking settles the carrier event, and with it the interface's readiness to send.
+        self.links.numbered(near.index, None).map(drop)
+    }
+}

@@ -1,0 +1,192 @@
+//! Shares UMEMs out among sockets.
+//!
+//! Each socket reserves all the buffers that its rings can hold, so none can starve another.
+//! A worker's sockets share a pool while it has room; a frame between two pools is copied.
+
+use std::{
+    io,
+    time::{Duration, Instant},
+};
+
+use super::crew::Crew;
+use crate::{
+    PortNo,
+    kernel::{
+        links::{Links, VethEnd},
+        netns::PrivateNamespace,
+    },
+    worker::{Buffer, Command},
+    xsk::{Bound, Memory, Transfer},
+};
+
+/// 24 MB: four ports, and some to spare.
+const COPY_POOL: usize = 12_288;
+const ZERO_COPY_POOL: usize = 32_768;
+/// The kernel takes a NIC off a closed socket's buffers in the background.
+const QUARANTINE: Duration = Duration::from_secs(1);
+
+/// A UMEM can take new sockets only while its first is bound, and holds that one's queue.
+enum Anchor {
+    /// An idle socket on a private interface, which no port's going can disturb.
+    Private(#[expect(dead_code, reason = "held to stay bound")] Bound),
+    /// Zero-copy is inherited from the first socket, which must therefore be on a NIC.
+    Port(PortNo),
+}
+
+struct Share {
+    worker: usize,
+    memory: Memory,
+    unreserved: usize,
+    anchor: Anchor,
+}
+
+/// A socket's part of a pool.
+#[derive(Clone, Copy)]
+pub(super) struct Reservation {
+    pub pool: usize,
+    buffers: usize,
+}
+
+/// What a new socket needs.
+pub(super) struct Need {
+    pub port: PortNo,
+    pub worker: usize,
+    pub transfer: Transfer,
+    pub buffers: usize,
+}
+
+pub(super) struct Pools {
+    shares: Vec<Option<Share>>,
+    /// Buffers that a pool should have, if that is more than the usual.
+    expected: usize,
+    quarantined: Vec<(Instant, usize, Vec<Buffer>)>,
+}
+
+impl Pools {
+    pub fn new(expected: usize) -> Self {
+        Self {
+            shares: Vec::new(),
+            expected,
+            quarantined: Vec::new(),
+        }
+    }
+
+    /// Finds or makes a pool with room, and lets `bind` open a socket on it.
+    pub fn reserve(
+        &mut self,
+        need: &Need,
+        crew: &Crew,
+        namespace: &PrivateNamespace,
+        bind: impl FnOnce(&Memory) -> io::Result<Bound>,
+    ) -> io::Result<(Bound, Reservation)> {
+        let suits = |share: &Share| {
+            share.worker == need.worker
+                && share.memory.transfer == need.transfer
+                && share.unreserved >= need.buffers
+        };
+        let pool = match self
+            .shares
+            .iter()
+            .position(|share| share.as_ref().is_some_and(suits))
+        {
+            Some(pool) => pool,
+            None => self.add(need, crew, namespace)?,
+        };
+        let share = self.shares[pool].as_mut().ok_or(io::ErrorKind::NotFound)?;
+        let socket = bind(&share.memory)?;
+        share.unreserved -= need.buffers;
+        Ok((
+            socket,
+            Reservation {
+                pool,
+                buffers: need.buffers,
+            },
+        ))
+    }
+
+    fn add(&mut self, need: &Need, crew: &Crew, namespace: &PrivateNamespace) -> io::Result<usize> {
+        let pool = self
+            .shares
+            .iter()
+            .position(Option::is_none)
+            .unwrap_or(self.shares.len());
+        let buffers = match need.transfer {
+            Transfer::Copy => COPY_POOL.max(self.expected),
+            Transfer::ZeroCopy { .. } => ZERO_COPY_POOL,
+        };
+        let memory = Memory::new(buffers, need.transfer)?;
+        let anchor = match need.transfer {
+            Transfer::ZeroCopy { .. } => Anchor::Port(need.port),
+            Transfer::Copy => Anchor::Private(namespace.enter(|| {
+                let (name, mut links) = (format!("anchor{pool}"), Links::default());
+                if links.named(&name)?.is_none() {
+                    let end = |name| VethEnd {
+                        name,
+                        ..VethEnd::default()
+                    };
+                    links.create_veth(end(&name), end("idle%d"), 1500)?;
+                }
+                memory.bind(&name, 0, 0)
+            })?),
+        };
+        crew.tell(need.worker, Command::AddPool(pool, memory.pool()));
+        self.shares
+            .resize_with(self.shares.len().max(pool + 1), || None);
+        self.shares[pool] = Some(Share {
+            worker: need.worker,
+            memory,
+            unreserved: buffers,
+            anchor,
+        });
+        Ok(pool)
+    }
+
+    pub fn cancel(&mut self, reservation: Reservation) {
+        if let Some(share) = &mut self.shares[reservation.pool] {
+            share.unreserved += reservation.buffers;
+        }
+    }
+
+    /// Takes in the buffers of sockets that have been closed.
+    pub fn take_back(&mut self, pool: usize, buffers: Vec<Buffer>) {
+        if let Some(share) = &self.shares[pool] {
+            let wait = if share.memory.transfer == Transfer::Copy {
+                Duration::ZERO
+            } else {
+                QUARANTINE
+            };
+            self.quarantined
+                .push((Instant::now() + wait, pool, buffers));
+        }
+    }
+
+    /// Gives the workers the buffers that are safe to use again.
+    pub fn return_buffers(&mut self, crew: &Crew) {
+        let now = Instant::now();
+        for (_, pool, buffers) in self
+            .quarantined
+            .extract_if(.., |(safe_at, ..)| *safe_at <= now)
+        {
+            if let Some(share) = &self.shares[pool] {
+                crew.tell(share.worker, Command::Return(pool, buffers));
+            }
+        }
+    }
+
+    /// The pools that must go when `port`'s sockets do.
+    pub fn anchored_on(&self, port: PortNo) -> Vec<usize> {
+        let anchored =
+            |share: &Share| matches!(share.anchor, Anchor::Port(anchor) if anchor == port);
+        (0..self.shares.len())
+            .filter(|pool| self.shares[*pool].as_ref().is_some_and(anchored))
+            .collect()
+    }
+
+    /// Every socket of the pool must be closed first.
+    pub fn remove(&mut self, pool: usize, crew: &Crew) {
+        self.quarantined.retain(|(_, owner, _)| *owner != pool);
+        if let Some(share) = self.shares[pool].take() {
+            crew.ask(share.worker, |reply| Command::RemovePool(pool, reply));
+        }
+    }
+}

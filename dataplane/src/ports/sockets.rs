@@ -1,0 +1,276 @@
+//! Opens a port's sockets, hands them to the workers, and closes them again.
+
+use std::{
+    io,
+    os::fd::{AsRawFd, OwnedFd},
+};
+
+use super::{
+    Manager,
+    attach::{Attachment, Path},
+    pair,
+    pools::{Need, Reservation},
+};
+use crate::{
+    DropReason, PortNo,
+    counters::count_drops,
+    header::{HEADER_LEN, TAG_LEN},
+    kernel::{ethtool::Ethtool, links::Interface},
+    worker::{BUFFER_CAPACITY, Command, Inlet, Outlet, Route},
+    xsk::{self, Transfer},
+};
+
+/// Buffers that a port's receive queues share, and the least that each gets.
+pub(super) const PORT_FILL: usize = 2048;
+pub(super) const QUEUE_FILL: usize = 512;
+/// What a zero-copy queue has beyond the NIC's own ring.
+const ZERO_COPY_FILL: usize = 2048;
+
+/// What sockets are made for. When it changes, they are made again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Shape {
+    pub rx_queues: u32,
+    tx_queues: u32,
+    /// The transfer to try first.
+    transfer: Transfer,
+}
+
+struct Socket {
+    fd: OwnedFd,
+    reservation: Reservation,
+    /// The queue that the XDP program sends to it.
+    receives: Option<u32>,
+    overflows: u64,
+}
+
+/// A port's open sockets.
+pub(super) struct Sockets {
+    pub shape: Shape,
+    pub zero_copy: bool,
+    /// Why a driver that offers zero-copy did not give it.
+    pub refusal: Option<String>,
+    sockets: Vec<Socket>,
+}
+
+impl Manager {
+    pub(super) fn shape(&mut self, path: Path, interface: &Interface) -> io::Result<Shape> {
+        let (rx_queues, tx_queues) = Ethtool::open(&interface.name)?.queues();
+        let long_frames = interface.mtu as usize + HEADER_LEN + 2 * TAG_LEN > BUFFER_CAPACITY;
+        let zero_copy =
+            path == Path::NativeXdp && self.links.xdp_features(interface.index).zero_copy;
+        let transfer = if zero_copy {
+            Transfer::ZeroCopy { long_frames }
+        } else {
+            Transfer::Copy
+        };
+        Ok(Shape {
+            rx_queues,
+            tx_queues,
+            transfer,
+        })
+    }
+
+    pub(super) fn open_sockets(
+        &mut self,
+        port: PortNo,
+        attachment: &mut Attachment,
+    ) -> io::Result<()> {
+        let shape = self.shape(attachment.path, &attachment.interface)?;
+        match self.bind_all(port, attachment, shape, shape.transfer) {
+            Err(refusal) if shape.transfer != Transfer::Copy => {
+                self.bind_all(port, attachment, shape, Transfer::Copy)?;
+                attachment
+                    .sockets
+                    .iter_mut()
+                    .for_each(|sockets| sockets.refusal = Some(refusal.to_string()));
+                Ok(())
+            }
+            result => result,
+        }
+    }
+
+    /// Opens all of the port's sockets or none.
+    fn bind_all(
+        &mut self,
+        port: PortNo,
+        attachment: &mut Attachment,
+        shape: Shape,
+        transfer: Transfer,
+    ) -> io::Result<()> {
+        let mut sockets = Sockets {
+            shape,
+            zero_copy: transfer != Transfer::Copy,
+            refusal: None,
+            sockets: Vec::new(),
+        };
+        let result = self.bind_queues(port, attachment, transfer, &mut sockets);
+        attachment.sockets = Some(sockets);
+        if result.is_err() {
+            self.close_sockets(port, attachment);
+        }
+        result
+    }
+
+    fn bind_queues(
+        &mut self,
+        port: PortNo,
+        attachment: &Attachment,
+        transfer: Transfer,
+        opened: &mut Sockets,
+    ) -> io::Result<()> {
+        let (name, shape, workers) = (&attachment.interface.name, opened.shape, self.crew.len());
+        let paired = attachment.path == Path::Tc;
+        let worker_of = |queue: u32| (port.index() + queue as usize) % workers;
+        // The first queues, which are on different workers, send too.
+        let senders = shape.tx_queues.min(workers as u32).min(if paired {
+            u32::MAX
+        } else {
+            shape.rx_queues
+        });
+        let receivers = if paired { 1 } else { shape.rx_queues };
+        let fill = match transfer {
+            Transfer::Copy => (self.port_fill / receivers as usize).max(QUEUE_FILL),
+            _ => (Ethtool::open(name)?.receive_ring() as usize + ZERO_COPY_FILL)
+                .min(transfer.max_fill()),
+        };
+        // On a TC port, frames come in through the private pair and leave by the port itself.
+        let jobs: Vec<(u32, bool, bool)> = match paired {
+            true => (0..senders)
+                .map(|queue| (queue, false, true))
+                .chain([(0, true, false)])
+                .collect(),
+            false => (0..receivers)
+                .map(|queue| (queue, true, queue < senders))
+                .collect(),
+        };
+        let mut inlets: Vec<Vec<Inlet>> = (0..workers).map(|_| Vec::new()).collect();
+        let mut routes: Vec<Route> = (0..workers as u32)
+            .map(|worker| Route::ThroughWorker(worker_of(worker % senders)))
+            .collect();
+        for (queue, receives, sends) in jobs {
+            let (worker, fill) = (worker_of(queue), if receives { fill } else { 0 });
+            let need = Need {
+                port,
+                worker,
+                transfer,
+                buffers: fill + if sends { transfer.tx_ring() } else { 0 },
+            };
+            let (bound, reservation) =
+                self.pools
+                    .reserve(&need, &self.crew, &self.namespace, |memory| {
+                        match paired && receives {
+                            true => self
+                                .namespace
+                                .enter(|| memory.bind(&pair::far_name(port), queue, fill)),
+                            false => memory.bind(name, queue, fill),
+                        }
+                    })?;
+            let pool = reservation.pool;
+            opened.sockets.push(Socket {
+                fd: bound.fd,
+                reservation,
+                receives: receives.then_some(queue),
+                overflows: 0,
+            });
+            if receives {
+                let finishes_checksums = attachment.path == Path::VethXdp;
+                inlets[worker].push(Inlet {
+                    port,
+                    pool,
+                    rings: bound.rx,
+                    share: fill,
+                    held: 0,
+                    finishes_checksums,
+                });
+            }
+            if sends {
+                routes[worker] = Route::Own(Outlet::new(pool, bound.tx, transfer.tx_ring()));
+            }
+        }
+        for (worker, (inlets, route)) in inlets.into_iter().zip(routes).enumerate() {
+            self.crew.tell(
+                worker,
+                Command::Open {
+                    port,
+                    inlets,
+                    route,
+                },
+            );
+        }
+        // No frame is sent to a socket before its fill ring is full.
+        self.crew.confirm();
+        for socket in &opened.sockets {
+            if let Some(queue) = socket.receives {
+                self.maps
+                    .programs
+                    .set_socket(port.index(), queue, Some(socket.fd.as_raw_fd()))
+                    .map_err(io::Error::other)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn close_sockets(&mut self, port: PortNo, attachment: &mut Attachment) {
+        let Some(mut opened) = attachment.sockets.take() else {
+            return;
+        };
+        self.count_overflows(port, &mut opened);
+        for socket in opened.sockets {
+            if let Some(queue) = socket.receives {
+                let _ = self.maps.programs.set_socket(port.index(), queue, None);
+            }
+            self.pools.cancel(socket.reservation);
+        }
+        for worker in 0..self.crew.len() {
+            let Some(closed) = self.crew.ask(worker, |reply| Command::Close(port, reply)) else {
+                continue;
+            };
+            drop(closed.sockets);
+            closed
+                .buffers
+                .into_iter()
+                .for_each(|(pool, buffers)| self.pools.take_back(pool, buffers));
+        }
+        self.pools.return_buffers(&self.crew);
+        for pool in self.pools.anchored_on(port) {
+            self.evict(pool);
+            self.pools.remove(pool, &self.crew);
+        }
+    }
+
+    /// Closes the sockets of every port that uses `pool`. The next refresh opens new ones.
+    fn evict(&mut self, pool: usize) {
+        let uses_pool = |attachment: &mut Attachment| {
+            attachment
+                .sockets
+                .iter()
+                .flat_map(|opened| &opened.sockets)
+                .any(|socket| socket.reservation.pool == pool)
+        };
+        for number in self.ports.keys().copied().collect::<Vec<_>>() {
+            if let Some(mut attachment) = self
+                .ports
+                .get_mut(&number)
+                .and_then(|port| port.attachment.take_if(uses_pool))
+            {
+                self.close_sockets(number, &mut attachment);
+                self.ports
+                    .entry(number)
+                    .and_modify(|port| port.attachment = Some(attachment));
+                let _ = self.poke.try_send(());
+            }
+        }
+    }
+
+    pub(super) fn count_overflows(&self, port: PortNo, opened: &mut Sockets) {
+        for socket in &mut opened.sockets {
+            let before = std::mem::replace(&mut socket.overflows, xsk::overflows(&socket.fd));
+            let counters = &self.maps.tables.manager_lane().ports[port.index()];
+            count_drops(
+                counters,
+                DropReason::RxOverflow,
+                socket.overflows.saturating_sub(before),
+            );
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! The memory that the workers, the BPF programs and the control process share.
+
+use std::{
+    io,
+    os::fd::BorrowedFd,
+    sync::atomic::{
+        AtomicU64,
+        Ordering::{Relaxed, SeqCst},
+    },
+    time::Duration,
+};
+
+use trestle_ebpf::{
+    Mapping,
+    layout::{Bucket, Lane, Shared},
+};
+
+use crate::{
+    Mac, PortCounters, PortNo, PortSet, PortState, clock,
+    fdb::{self, Fdb, FdbEntry, StationKey},
+    forward::OpenPorts,
+};
+
+const STATES: [PortState; 5] = [
+    PortState::Disabled,
+    PortState::Blocking,
+    PortState::Listening,
+    PortState::Learning,
+    PortState::Forwarding,
+];
+
+/// How large the maps are.
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Dimensions {
+    pub(crate) fdb_capacity: u32,
+    /// Each CPU has a lane for the BPF programs; then come the workers', then the port manager's.
+    pub(crate) cpus: u32,
+    pub(crate) workers: u32,
+}
+
+impl Dimensions {
+    pub(crate) const fn lanes(self) -> u32 {
+        self.cpus + self.workers + 1
+    }
+}
+
+/// How a worker is doing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct WorkerStatus {
+    /// Since it last went round its loop, which it does several times a second even when idle.
+    pub silent_for: Duration,
+    /// Time spent on frames, not on polling for them.
+    pub busy: Duration,
+    pub batches: u64,
+    /// When the worker is idle, this is the sum of the next three.
+    pub buffers: u64,
+    pub buffers_free: u64,
+    /// In fill and receive rings.
+    pub buffers_filling: u64,
+    /// In transmit and completion rings.
+    pub buffers_sending: u64,
+}
+
+/// The port table, the FDB and the counters. No method takes a lock or makes a system call.
+pub struct Tables {
+    shared: Mapping<Shared>,
+    buckets: Mapping<Bucket>,
+    lanes: Mapping<Lane>,
+    size: Dimensions,
+}
+
+/// Puts `port` into a shared set, or takes it out.
+pub(crate) fn set_member(set: &AtomicU64, port: PortNo, member: bool) {
+    match member {
+        true => set.fetch_or(PortSet::only(port).0, SeqCst),
+        false => set.fetch_and(!PortSet::only(port).0, SeqCst),
+    };
+}
+
+pub(crate) fn members(set: &AtomicU64) -> PortSet {
+    PortSet(set.load(SeqCst))
+}
+
+impl Tables {
+    pub(crate) fn map(
+        [shared, fdb, lanes]: [BorrowedFd<'_>; 3],
+        size: Dimensions,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            shared: Mapping::new(shared, 1)?,
+            buckets: Mapping::new(fdb, fdb::bucket_count(size.fdb_capacity) as usize)?,
+            lanes: Mapping::new(lanes, size.lanes() as usize)?,
+            size,
+        })
+    }
+
+    /// What the port does now: disabled without a link, blocking once the lease has run out.
+    pub fn port_state(&self, port: PortNo) -> PortState {
+        let shared = self.shared();
+        let set = STATES.get(shared.ports[port.index()].state.load(Relaxed) as usize);
+        let open = self.open_ports(clock::now());
+        match set {
+            _ if open.forwarding.contains(port) => PortState::Forwarding,
+            _ if open.learning.contains(port) => PortState::Learning,
+            _ if !(members(&shared.link_up) & members(&shared.bridging)).contains(port) => {
+                PortState::Disabled
+            }
+            Some(state @ (PortState::Disabled | PortState::Listening)) => *state,
+            _ => PortState::Blocking,
+        }
+    }
+
+    /// Takes effect for the cut-through's next frame and the workers' next batch.
+    pub fn set_port_state(&self, port: PortNo, state: PortState) {
+        let shared = self.shared();
+        let forwards = state == PortState::Forwarding;
+        set_member(&shared.forwarding, port, forwards);
+        set_member(
+            &shared.learning,
+            port,
+            forwards || state == PortState::Learning,
+        );
+        shared.ports[port.index()]
+            .state
+            .store(state as u32, Relaxed);
+    }
+
+    /// Lets guarded ports go on for `term` from now.
+    ///
+    /// Returns false if the lease had run out. Neighbours may have moved on since, so every
+    /// guarded port is then blocking, and spanning tree must start afresh.
+    pub fn renew_lease(&self, term: Duration) -> bool {
+        let (shared, now) = (self.shared(), clock::now());
+        let held = now < shared.lease_until.load(SeqCst);
+        if !held {
+            members(&shared.guarded)
+                .iter()
+                .for_each(|port| self.set_port_state(port, PortState::Blocking));
+        }
+        shared
+            .lease_until
+            .store(now.saturating_add(term.as_nanos() as u64), SeqCst);
+        held
+    }
+
+    /// Zero once the lease has run out.
+    pub fn lease_left(&self) -> Duration {
+        Duration::from_nanos(
+            self.shared()
+                .lease_until
+                .load(SeqCst)
+                .saturating_sub(clock::now()),
+        )
+    }
+
+    /// Forgets the stations learned on `ports`, in constant time for each.
+    pub fn flush(&self, ports: PortSet) {
+        ports.iter().for_each(|port| self.fdb().flush(port));
+    }
+
+    pub fn fdb_capacity(&self) -> u64 {
+        self.size.fdb_capacity.into()
+    }
+
+    pub fn fdb_len(&self) -> u64 {
+        self.fdb().len()
+    }
+
+    pub fn fdb_len_on(&self, port: PortNo) -> u64 {
+        self.fdb().len_on(port)
+    }
+
+    /// How many stations have aged out.
+    pub fn fdb_aged(&self) -> u64 {
+        self.shared().fdb_aged.load(Relaxed)
+    }
+
+    pub fn fdb_get(&self, vlan: u16, address: Mac) -> Option<FdbEntry> {
+        self.fdb()
+            .get(StationKey::new(vlan, address), clock::seconds(clock::now()))
+    }
+
+    /// The learned stations, unsorted. One that changes meanwhile may be missed or given twice.
+    pub fn fdb_entries(&self) -> impl Iterator<Item = FdbEntry> {
+        self.fdb().entries(clock::seconds(clock::now()))
+    }
+
+    /// `rx_overflow` and `tx_failed` are the kernel's counts, and up to a second old.
+    pub fn counters(&self, port: PortNo) -> PortCounters {
+        let mut total = PortCounters::default();
+        self.lanes
+            .iter()
+            .for_each(|lane| total.include(&lane.ports[port.index()]));
+        total
+    }
+
+    pub fn workers(&self) -> Vec<WorkerStatus> {
+        let status = |worker| {
+            let words = &self.worker_lane(worker).worker;
+            WorkerStatus {
+                silent_for: Duration::from_nanos(
+                    clock::now().saturating_sub(words.heartbeat.load(Relaxed)),
+                ),
+                busy: Duration::from_nanos(words.busy_nanos.load(Relaxed)),
+                batches: words.batches.load(Relaxed),
+                buffers: words.buffers.load(Relaxed),
+                buffers_free: words.buffers_free.load(Relaxed),
+                buffers_filling: words.buffers_filling.load(Relaxed),
+                buffers_sending: words.buffers_sending.load(Relaxed),
+            }
+        };
+        (0..self.size.workers as usize).map(status).collect()
+    }
+
+    #[inline]
+    pub(crate) fn shared(&self) -> &Shared {
+        &self.shared[0]
+    }
+
+    pub(crate) fn fdb(&self) -> Fdb<'_> {
+        let shared = self.shared();
+        let seed = shared.fdb_seed.each_ref().map(|word| word.load(Relaxed));
+        Fdb::new(&self.buckets, &shared.stations, seed, self.fdb_capacity())
+    }
+
+    #[inline]
+    pub(crate) fn open_ports(&self, now: u64) -> OpenPorts {
+        let shared = self.shared();
+        let mut usable = members(&shared.link_up) & members(&shared.bridging);
+        if now >= shared.lease_until.load(SeqCst) {
+            usable = usable - members(&shared.guarded);
+        }
+        OpenPorts {
+            learning: members(&shared.learning) & usable,
+            forwarding: members(&shared.forwarding) & usable,
+        }
+    }
+
+    pub(crate) fn size(&self) -> Dimensions {
+        self.size
+    }
+
+    pub(crate) fn lanes(&self) -> &[Lane] {
+        &self.lanes
+    }
+
+    pub(crate) fn worker_lane(&self, worker: usize) -> &Lane {
+        &self.lanes[self.size.cpus as usize + worker]
+    }
+
+    pub(crate) fn manager_lane(&self) -> &Lane {
+        self.worker_lane(self.size.workers as usize)
+    }
+}

@@ -1,0 +1,115 @@
+//! What the workers share with each other and with the port manager.
+
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::SeqCst, fence},
+    },
+};
+
+use crossbeam::queue::ArrayQueue;
+
+use crate::{PortNo, Tables, doorbell::Doorbell, flaps::Move, storm::StormControl};
+
+pub(crate) struct Common {
+    pub tables: Arc<Tables>,
+    pub mailboxes: Vec<Mailbox>,
+    pub storm: StormControl,
+    pub moves: ArrayQueue<Move>,
+}
+
+impl Common {
+    pub fn new(tables: Arc<Tables>) -> io::Result<Self> {
+        Ok(Self {
+            mailboxes: (0..tables.size().workers)
+                .map(|_| Mailbox::new())
+                .collect::<io::Result<_>>()?,
+            tables,
+            storm: StormControl::default(),
+            moves: ArrayQueue::new(1024),
+        })
+    }
+}
+
+/// Protocol frames go first, and find room where bridged ones do not.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Priority {
+    Protocol,
+    Bridged,
+}
+
+/// A copy of a frame, for a worker that has a socket on `port`.
+pub(crate) struct Parcel {
+    pub port: PortNo,
+    pub priority: Priority,
+    pub frame: Vec<u8>,
+}
+
+/// A port with fewer queues than there are workers gets the others' frames through here.
+pub(crate) struct Mailbox {
+    pub doorbell: Doorbell,
+    asleep: AtomicBool,
+    protocol: ArrayQueue<Parcel>,
+    bridged: ArrayQueue<Parcel>,
+    /// Used wrappings, so that a hand-over allocates nothing.
+    spare: ArrayQueue<Vec<u8>>,
+}
+
+impl Mailbox {
+    fn new() -> io::Result<Self> {
+        Ok(Self {
+            doorbell: Doorbell::new()?,
+            asleep: AtomicBool::new(false),
+            protocol: ArrayQueue::new(512),
+            bridged: ArrayQueue::new(4096),
+            spare: ArrayQueue::new(4096),
+        })
+    }
+
+    /// Returns false if the mailbox is full.
+    pub fn post(&self, port: PortNo, priority: Priority, bytes: &[u8]) -> bool {
+        let mut frame = self.spare.pop().unwrap_or_default();
+        bytes.clone_into(&mut frame);
+        let queue = if priority == Priority::Protocol {
+            &self.protocol
+        } else {
+            &self.bridged
+        };
+        let refused = queue
+            .push(Parcel {
+                port,
+                priority,
+                frame,
+            })
+            .err();
+        fence(SeqCst);
+        if self.asleep.load(SeqCst) && self.asleep.swap(false, SeqCst) {
+            self.doorbell.ring();
+        }
+        refused.map(|parcel| self.recycle(parcel)).is_none()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.protocol.is_empty() && self.bridged.is_empty()
+    }
+
+    pub fn take(&self) -> Option<Parcel> {
+        self.protocol.pop().or_else(|| self.bridged.pop())
+    }
+
+    pub fn recycle(&self, parcel: Parcel) {
+        let _ = self.spare.push(parcel.frame);
+    }
+
+    /// Runs `sleep` unless a parcel is waiting; one that comes meanwhile rings the doorbell.
+    pub fn sleep_if_empty(&self, sleep: impl FnOnce()) {
+        self.asleep.store(true, SeqCst);
+        fence(SeqCst);
+        if self.is_empty() {
+            sleep();
+        }
+        self.asleep.store(false, SeqCst);
+    }
+}

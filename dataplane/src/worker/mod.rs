@@ -1,0 +1,208 @@
+//! A worker: one thread that takes batches from its sockets and runs each to completion.
+//!
+//! On the way of a frame it takes no lock, allocates nothing, and writes only its own memory.
+//! It polls while there is work, and sleeps when there has been none for a moment.
+
+mod command;
+mod mailbox;
+mod pool;
+mod receive;
+mod rings;
+mod transmit;
+
+use std::{
+    os::fd::{AsFd, AsRawFd},
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
+
+pub(crate) use command::Command;
+use crossbeam::channel::Receiver;
+pub(crate) use mailbox::{Common, Priority};
+pub(crate) use pool::{Area, BUFFER_CAPACITY, BUFFER_SIZE, HEADROOM, Pool};
+pub(crate) use receive::Inlet;
+use receive::Scratch;
+pub(crate) use rings::{Buffer, Desc, RxRings, TxRings};
+use transmit::Transmitter;
+pub(crate) use transmit::{Outlet, Route};
+use trestle_ebpf::layout::Lane;
+
+use crate::{
+    clock,
+    counters::add,
+    fdb::Stations,
+    forward::{BATCH, Groups, Rules, View},
+    inject::InjectRing,
+};
+
+/// How long to go on polling after the last frame. Waking up again costs about as much.
+const SPIN_NANOS: u64 = 50_000;
+const REPORT_NANOS: u64 = 1_000_000;
+/// An idle worker still shows that it is alive.
+const IDLE_WAKE_MILLIS: i32 = 250;
+/// Nothing says when a full device can send again.
+const RETRY_MILLIS: i32 = 1;
+
+pub(crate) struct Worker<'a> {
+    index: usize,
+    common: &'a Common,
+    lane: &'a Lane,
+    rules: Arc<Rules>,
+    groups: Arc<Groups>,
+    inlets: Vec<Inlet>,
+    out: Transmitter<'a>,
+    inject: Option<InjectRing>,
+    stopped: bool,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(
+        index: usize,
+        common: &'a Common,
+        rules: Arc<Rules>,
+        inject: Option<InjectRing>,
+    ) -> Self {
+        let lane = common.tables.worker_lane(index);
+        Self {
+            index,
+            common,
+            lane,
+            rules,
+            groups: Arc::default(),
+            inlets: Vec::new(),
+            out: Transmitter::new(common, lane),
+            inject,
+            stopped: false,
+        }
+    }
+
+    pub fn run(&mut self, stations: &impl Stations, commands: &Receiver<Command>) {
+        let mut scratch = Box::<Scratch>::default();
+        while !self.stopped {
+            let (rules, groups) = (Arc::clone(&self.rules), Arc::clone(&self.groups));
+            let (mut now, mut last_work, mut last_report) = (clock::now(), 0, 0);
+            while commands.is_empty() {
+                let worked = self.round(stations, (&rules, &groups), &mut scratch, now);
+                let started = std::mem::replace(&mut now, clock::now());
+                if worked {
+                    add(&self.lane.worker.busy_nanos, now - started);
+                    last_work = now;
+                }
+                let idle = now - last_work > SPIN_NANOS;
+                if idle || now - last_report > REPORT_NANOS {
+                    self.report(now);
+                    last_report = now;
+                }
+                if idle {
+                    self.sleep();
+                    now = clock::now();
+                }
+            }
+            commands.try_iter().for_each(|command| self.obey(command));
+        }
+    }
+
+    /// Serves every source of frames once. Returns whether any had some.
+    #[inline]
+    fn round(
+        &mut self,
+        stations: &impl Stations,
+        (rules, groups): (&Rules, &Groups),
+        scratch: &mut Scratch,
+        now: u64,
+    ) -> bool {
+        let mut worked = self.send_for_others(&mut scratch.whole);
+        self.out.flush();
+        for inlet in 0..self.inlets.len() {
+            let open = self.common.tables.open_ports(now);
+            let view = View {
+                rules,
+                groups,
+                stations,
+                open,
+                now: clock::seconds(now),
+            };
+            if self.receive(inlet, &view, scratch, now) {
+                self.out.flush();
+                add(&self.lane.worker.batches, 1);
+                worked = true;
+            }
+            self.refill(inlet);
+        }
+        worked
+    }
+
+    /// Stages a batch of the frames that the control process and other workers handed over.
+    #[inline]
+    fn send_for_others(&mut self, frame: &mut Vec<u8>) -> bool {
+        let mailbox = &self.common.mailboxes[self.index];
+        let mut sent = 0;
+        while sent < BATCH {
+            if let Some(port) = self.inject.as_mut().and_then(|ring| ring.take(frame)) {
+                self.out.send(port, frame, Priority::Protocol);
+            } else if let Some(parcel) = (!mailbox.is_empty()).then(|| mailbox.take()).flatten() {
+                self.out.send(parcel.port, &parcel.frame, parcel.priority);
+                mailbox.recycle(parcel);
+            } else {
+                break;
+            }
+            sent += 1;
+        }
+        sent > 0
+    }
+
+    #[inline]
+    fn refill(&mut self, inlet: usize) {
+        let inlet = &mut self.inlets[inlet];
+        if let (true, Some(Some(pool))) =
+            (inlet.held < inlet.share, self.out.pools.get_mut(inlet.pool))
+        {
+            inlet.held += pool.lend(inlet.port, inlet.share - inlet.held, |buffers| {
+                inlet.rings.fill(buffers)
+            });
+        }
+    }
+
+    fn report(&self, now: u64) {
+        let (words, pools) = (&self.lane.worker, self.out.pools.iter().flatten());
+        words.heartbeat.store(now, Relaxed);
+        words
+            .buffers
+            .store(pools.clone().map(|pool| pool.size() as u64).sum(), Relaxed);
+        words
+            .buffers_free
+            .store(pools.map(|pool| pool.free.len() as u64).sum(), Relaxed);
+        words.buffers_filling.store(
+            self.inlets.iter().map(|inlet| inlet.held as u64).sum(),
+            Relaxed,
+        );
+        words
+            .buffers_sending
+            .store(self.out.in_flight() as u64, Relaxed);
+        words.unsent.store(self.out.unsent.0, Relaxed);
+    }
+
+    fn sleep(&self) {
+        let mailbox = &self.common.mailboxes[self.index];
+        let sockets = self.inlets.iter().filter_map(|inlet| inlet.rings.fd());
+        let fds = std::iter::once(mailbox.doorbell.as_fd().as_raw_fd()).chain(sockets);
+        let mut fds: Vec<_> = fds
+            .map(|fd| libc::pollfd {
+                fd,
+                events: libc::POLLIN,
+                revents: 0,
+            })
+            .collect();
+        let timeout = if self.out.unsent.is_empty() {
+            IDLE_WAKE_MILLIS
+        } else {
+            RETRY_MILLIS
+        };
+        mailbox.sleep_if_empty(|| {
+            // SAFETY: the array is as long as we say. Whatever ends the wait, the loop looks again.
+            unsafe { libc::poll(fds.as_mut_ptr(), fds.len() as libc::nfds_t, timeout) };
+        });
+        if fds[0].revents != 0 {
+            mailbox.doorbell.silence();
+        }
+    }
+}

@@ -1,0 +1,293 @@
+//! A worker's way in: one batch from one socket, run to completion.
+//!
+//! Runs of known unicast move their descriptors and nothing else. Every other frame goes through
+//! [`Worker::switch_frame`] on its own, in its turn, so that order is kept.
+
+use super::{Desc, Priority, RxRings, Worker};
+use crate::{
+    DropReason, PortNo, PortSet,
+    capture::Direction,
+    checksum, clock,
+    counters::{add, count_drops, count_frame},
+    fdb::{Learned, StationKey, Stations},
+    flaps::Move,
+    forward::{BATCH, Lookups, Rule, Verdict, View},
+    header::{Header, destination},
+};
+
+/// The most buffers that the kernel makes one frame of, with room to spare.
+const MAX_PIECES: usize = 48;
+
+/// The receive side of a socket.
+pub(crate) struct Inlet {
+    pub port: PortNo,
+    pub pool: usize,
+    pub rings: Box<dyn RxRings>,
+    /// How many buffers the socket should hold, and how many it does.
+    pub share: usize,
+    pub held: usize,
+    /// On a veth itself, where hosts leave checksums to us.
+    pub finishes_checksums: bool,
+}
+
+pub(super) struct Scratch {
+    descs: [Desc; BATCH + MAX_PIECES],
+    lookups: Lookups,
+    known: [PortNo; BATCH],
+    pub whole: Vec<u8>,
+    retagged: Vec<u8>,
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self {
+            descs: [Desc::default(); _],
+            lookups: Lookups::default(),
+            known: [PortNo::from_index(0); _],
+            whole: Vec::new(),
+            retagged: Vec::new(),
+        }
+    }
+}
+
+/// Where a batch came from, and when.
+#[derive(Clone, Copy)]
+struct Origin {
+    port: PortNo,
+    pool: usize,
+    now: u64,
+}
+
+impl Worker<'_> {
+    /// Takes a batch from an inlet and stages it. Returns whether there was one.
+    #[inline]
+    pub(super) fn receive<S: Stations>(
+        &mut self,
+        inlet: usize,
+        view: &View<'_, S>,
+        scratch: &mut Scratch,
+        now: u64,
+    ) -> bool {
+        let inlet = &mut self.inlets[inlet];
+        let mut count = inlet.rings.receive(&mut scratch.descs[..BATCH]);
+        if count == 0 {
+            return false;
+        }
+        // The kernel publishes whole frames, so the rest of a long one is there.
+        while scratch.descs[count - 1].more != 0
+            && scratch
+                .descs
+                .get_mut(count..=count)
+                .is_some_and(|next| inlet.rings.receive(next) == 1)
+        {
+            count += 1;
+        }
+        inlet.held = inlet.held.saturating_sub(count);
+        let origin = Origin {
+            port: inlet.port,
+            pool: inlet.pool,
+            now,
+        };
+        let Scratch {
+            descs,
+            lookups,
+            known,
+            whole,
+            retagged,
+        } = scratch;
+        let descs = &descs[..count];
+        if inlet.finishes_checksums {
+            self.finish_checksums(origin.pool, descs, whole);
+        }
+        let has_long_frames = descs.iter().fold(0, |any, desc| any | desc.more) != 0;
+        if has_long_frames || self.out.watched.contains(origin.port) {
+            frames(descs)
+                .for_each(|frame| self.switch_frame(view, origin, frame, None, (whole, retagged)));
+            return true;
+        }
+
+        let Some(Some(pool)) = self.out.pools.get(origin.pool) else {
+            return true;
+        };
+        view.prepare_batch(
+            origin.port,
+            descs.iter().map(|desc| pool.bytes(*desc)),
+            lookups,
+        );
+        let mut next = 0;
+        while next < count {
+            let settled =
+                next + view.sort_batch(origin.port, lookups, next, &mut known[next..count]);
+            while next < settled {
+                let unchanged =
+                    self.leave_unchanged(view, origin, lookups, descs, known, next..settled);
+                let (staged, bytes) =
+                    self.out
+                        .stage_unicast(origin.pool, &descs[next..], &known[next..unchanged]);
+                let received = &self.lane.ports[origin.port.index()].rx;
+                add(&received.unicast, staged as u64);
+                add(&received.bytes, bytes);
+                next += staged;
+                if next < settled {
+                    let verdict = Verdict {
+                        egress: PortSet::only(known[next]),
+                        vlan: lookups.vlan(next),
+                        rule: Rule::Known,
+                    };
+                    self.switch_frame(
+                        view,
+                        origin,
+                        &descs[next..=next],
+                        Some(verdict),
+                        (whole, retagged),
+                    );
+                    next += 1;
+                }
+            }
+            if next < count {
+                self.switch_frame(view, origin, &descs[next..=next], None, (whole, retagged));
+                next += 1;
+            }
+        }
+        true
+    }
+
+    /// Where the frames in `range` that keep their tag as it is come to an end.
+    #[inline]
+    fn leave_unchanged<S>(
+        &self,
+        view: &View<'_, S>,
+        origin: Origin,
+        lookups: &Lookups,
+        descs: &[Desc],
+        known: &[PortNo],
+        mut range: std::ops::Range<usize>,
+    ) -> usize {
+        let (Some(Some(pool)), true) = (self.out.pools.get(origin.pool), view.rules.vlan_aware)
+        else {
+            return range.end;
+        };
+        let end = range.end;
+        let retagged = range.find(|frame| {
+            Header::parse(pool.bytes(descs[*frame])).is_none_or(|header| {
+                view.rules
+                    .egress_tag(&header, lookups.vlan(*frame), known[*frame])
+                    != header.tag
+            })
+        });
+        retagged.unwrap_or(end)
+    }
+
+    fn finish_checksums(&mut self, pool: usize, descs: &[Desc], whole: &mut Vec<u8>) {
+        let Some(Some(pool)) = self.out.pools.get_mut(pool) else {
+            return;
+        };
+        for frame in frames(descs) {
+            if let [only] = frame {
+                checksum::finish(pool.bytes_mut(*only));
+            } else {
+                pool.gather(frame, whole);
+                checksum::finish(whole);
+                // Every header is in the first buffer.
+                let first = pool.bytes_mut(frame[0]);
+                first.copy_from_slice(&whole[..first.len()]);
+            }
+        }
+    }
+
+    /// Does all there is to do for one frame. `verdict` is given if it is known already.
+    #[inline(never)]
+    fn switch_frame<S: Stations>(
+        &mut self,
+        view: &View<'_, S>,
+        origin: Origin,
+        descs: &[Desc],
+        verdict: Option<Verdict>,
+        (whole, retagged): (&mut Vec<u8>, &mut Vec<u8>),
+    ) {
+        let Some(Some(pool)) = self.out.pools.get(origin.pool) else {
+            return;
+        };
+        let (head, counters) = (pool.bytes(descs[0]), &self.lane.ports[origin.port.index()]);
+        let len = descs.iter().map(|desc| usize::from(desc.len)).sum();
+        count_frame(&counters.rx, destination(head), len);
+        let mut verdict = verdict.unwrap_or_else(|| {
+            view.decide(origin.port, head, |key, learned| {
+                self.note(origin.port, key, learned)
+            })
+        });
+        if !self.common.storm.admits(
+            view.rules.port(origin.port),
+            origin.port,
+            verdict.rule,
+            destination(head),
+            origin.now,
+        ) {
+            verdict = Verdict::nowhere(Rule::Dropped(DropReason::Storm));
+        }
+        if let Rule::Dropped(reason) = verdict.rule {
+            count_drops(counters, reason, 1);
+        }
+        let retag: PortSet = match Header::parse(head).filter(|_| view.rules.vlan_aware) {
+            Some(header) => (verdict.egress.iter())
+                .filter(|port| view.rules.egress_tag(&header, verdict.vlan, *port) != header.tag)
+                .collect(),
+            None => PortSet::EMPTY,
+        };
+        let watched = self.out.watched.contains(origin.port);
+        let unshared = (verdict.egress - retag)
+            .iter()
+            .filter(|port| !self.out.share(*port, origin.pool, descs, len));
+        let copied = retag | unshared.collect();
+
+        let Some(Some(pool)) = self.out.pools.get_mut(origin.pool) else {
+            return;
+        };
+        if watched || !copied.is_empty() {
+            pool.gather(descs, whole);
+        }
+        pool.release(descs);
+        if watched {
+            self.out
+                .show_watchers(origin.port, Direction::Received, whole);
+        }
+        for port in copied.iter() {
+            let frame = match Header::parse(whole).filter(|_| retag.contains(port)) {
+                Some(header) => {
+                    Header {
+                        tag: view.rules.egress_tag(&header, verdict.vlan, port),
+                        ..header
+                    }
+                    .emit(retagged);
+                    &*retagged
+                }
+                None => &*whole,
+            };
+            self.out.send(port, frame, Priority::Bridged);
+        }
+    }
+
+    fn note(&self, port: PortNo, station: StationKey, learned: Learned) {
+        let counters = &self.lane.ports[port.index()];
+        match learned {
+            Learned::Nothing => {}
+            Learned::NewStation => add(&counters.learned, 1),
+            Learned::TableFull => add(&counters.fdb_full, 1),
+            Learned::PortFull => add(&counters.address_limit, 1),
+            Learned::MovedFrom(from) => {
+                add(&counters.moved, 1);
+                // A full queue holds evidence enough.
+                let _ = self.common.moves.push(Move {
+                    station,
+                    from,
+                    to: port,
+                    at: clock::now(),
+                });
+            }
+        }
+    }
+}
+
+fn frames(descs: &[Desc]) -> impl Iterator<Item = &[Desc]> {
+    descs.split_inclusive(|desc| desc.more == 0)
+}

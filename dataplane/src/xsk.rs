@@ -1,0 +1,300 @@
+//! AF_XDP sockets, on xsk-rs, behind the workers' ring traits.
+
+use std::{
+    error::Error as _,
+    io,
+    num::NonZeroU32,
+    os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd},
+    ptr::NonNull,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use rustix::{
+    io::{FdFlags, fcntl_setfd},
+    net::{RecvFlags, recv},
+};
+use xsk_rs::{
+    CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem,
+    config::{BindFlags, FrameSize, LibxdpFlags, QueueSize, SocketConfig, UmemConfig},
+};
+
+use crate::{
+    kernel::set_option,
+    worker::{Area, BUFFER_SIZE, Buffer, Desc, HEADROOM, Pool, RxRings, TxRings},
+};
+
+/// The kernel frees a closed socket's queue in the background.
+const BUSY_PATIENCE: Duration = Duration::from_secs(3);
+const CONTINUES: u32 = 1;
+/// Linux 6.17: how many frames one wake-up may send in copy mode, instead of 32.
+const XDP_MAX_TX_SKB_BUDGET: libc::c_int = 9;
+
+/// The first socket of a UMEM fixes this for all that share it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Transfer {
+    Copy,
+    /// Few drivers can chain buffers in this mode, so it is asked for only where the MTU needs it.
+    ZeroCopy {
+        long_frames: bool,
+    },
+}
+
+impl Transfer {
+    /// A NIC's own ring comes out of the fill ring, which must cover the socket's ring besides.
+    pub const fn max_fill(self) -> usize {
+        if matches!(self, Self::Copy) {
+            2048
+        } else {
+            8192
+        }
+    }
+
+    /// A NIC completes frames late and in bulk.
+    pub const fn tx_ring(self) -> usize {
+        if matches!(self, Self::Copy) {
+            512
+        } else {
+            2048
+        }
+    }
+
+    fn bind_flags(self) -> BindFlags {
+        BindFlags::XDP_USE_NEED_WAKEUP
+            | match self {
+                Self::Copy => BindFlags::XDP_COPY | BindFlags::XDP_USE_SG,
+                Self::ZeroCopy { long_frames: true } => {
+                    BindFlags::XDP_ZEROCOPY | BindFlags::XDP_USE_SG
+                }
+                Self::ZeroCopy { long_frames: false } => BindFlags::XDP_ZEROCOPY,
+            }
+    }
+}
+
+/// A UMEM. Clones share it.
+#[derive(Clone)]
+pub(crate) struct Memory {
+    umem: Umem,
+    area: Area,
+    /// xsk-rs has no way to make a descriptor, so each is copied from its original.
+    originals: Arc<[FrameDesc]>,
+    pub transfer: Transfer,
+}
+
+pub(crate) struct Bound {
+    pub rx: Box<dyn RxRings>,
+    pub tx: Box<dyn TxRings>,
+    pub fd: OwnedFd,
+}
+
+fn ring_size(entries: usize) -> io::Result<QueueSize> {
+    QueueSize::new(entries.next_power_of_two() as u32).map_err(io::Error::other)
+}
+
+impl Memory {
+    pub fn new(buffers: usize, transfer: Transfer) -> io::Result<Self> {
+        let config = UmemConfig::builder()
+            .frame_size(FrameSize::new(BUFFER_SIZE as u32).map_err(io::Error::other)?)
+            .fill_queue_size(ring_size(transfer.max_fill())?)
+            .comp_queue_size(ring_size(transfer.tx_ring())?)
+            .build()
+            .map_err(io::Error::other)?;
+        let count = NonZeroU32::new(buffers as u32).ok_or(io::ErrorKind::InvalidInput)?;
+        let (umem, mut originals) = Umem::new(config, count, false).map_err(io::Error::other)?;
+        // SAFETY: the descriptor is this UMEM's, and no socket has it yet.
+        let first_data = unsafe { umem.data_mut(&mut originals[0]) }
+            .contents_mut()
+            .as_mut_ptr();
+        let start =
+            NonNull::new(first_data.wrapping_sub(HEADROOM)).ok_or(io::ErrorKind::InvalidData)?;
+        // SAFETY: the UMEM is one mapping of `buffers` buffers, and each user of `area` holds a clone of it.
+        let area = unsafe { Area::new(start, buffers) };
+        Ok(Self {
+            umem,
+            area,
+            originals: originals.into(),
+            transfer,
+        })
+    }
+
+    pub fn pool(&self) -> Pool {
+        Pool::new(self.area, Box::new(self.umem.clone()))
+    }
+
+    /// Binds a socket to a queue of an interface in the calling thread's network namespace.
+    pub fn bind(&self, interface: &str, queue: u32, rx_ring: usize) -> io::Result<Bound> {
+        let config = SocketConfig::builder()
+            .rx_queue_size(ring_size(rx_ring.max(1))?)
+            .tx_queue_size(ring_size(self.transfer.tx_ring())?)
+            .libxdp_flags(LibxdpFlags::XSK_LIBXDP_FLAGS_INHIBIT_PROG_LOAD)
+            .bind_flags(self.transfer.bind_flags())
+            .build();
+        let (interface, started) = (interface.parse()?, Instant::now());
+        let (tx, rx, shared_rings) = loop {
+            // SAFETY: libxdp's own program is inhibited, so no drop order can free it twice.
+            let error = match unsafe { Socket::new(config, &self.umem, &interface, queue) } {
+                Ok(socket) => break socket,
+                Err(error) => error,
+            };
+            match error
+                .source()
+                .and_then(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error())
+            {
+                Some(libc::EBUSY) if started.elapsed() < BUSY_PATIENCE => {
+                    std::thread::sleep(Duration::from_millis(2))
+                }
+                Some(code) => return Err(io::Error::from_raw_os_error(code)),
+                None => return Err(io::Error::other(error)),
+            }
+        };
+        let (fill, completion) = shared_rings.ok_or(io::ErrorKind::AddrInUse)?;
+        // SAFETY: `rx` keeps the descriptor open.
+        let fd = unsafe { BorrowedFd::borrow_raw(rx.fd().as_raw_fd()) };
+        fcntl_setfd(fd, FdFlags::CLOEXEC)?;
+        // An older kernel refuses, and we kick more often instead.
+        let _ = set_option(
+            fd,
+            libc::SOL_XDP,
+            XDP_MAX_TX_SKB_BUDGET,
+            &(self.transfer.tx_ring() as u32),
+        );
+        Ok(Bound {
+            fd: fd.try_clone_to_owned()?,
+            rx: Box::new(Receiver {
+                rx,
+                fill,
+                memory: self.clone(),
+                descs: Vec::new(),
+            }),
+            tx: Box::new(Transmitter {
+                tx,
+                completion,
+                memory: self.clone(),
+                descs: Vec::new(),
+            }),
+        })
+    }
+}
+
+/// How many frames the kernel had no buffer or ring space for.
+pub(crate) fn overflows(socket: impl AsFd) -> u64 {
+    let statistics = rustix::net::sockopt::xdp_statistics(socket);
+    statistics.map_or(0, |statistics| {
+        statistics.rx_dropped + statistics.rx_ring_full.unwrap_or(0)
+    })
+}
+
+fn scratch(descs: &mut Vec<FrameDesc>, len: usize) -> &mut [FrameDesc] {
+    descs.resize(descs.len().max(len), FrameDesc::default());
+    &mut descs[..len]
+}
+
+struct Receiver {
+    rx: RxQueue,
+    fill: FillQueue,
+    memory: Memory,
+    descs: Vec<FrameDesc>,
+}
+
+impl RxRings for Receiver {
+    fn receive(&mut self, descs: &mut [Desc]) -> usize {
+        let received = scratch(&mut self.descs, descs.len());
+        // SAFETY: the descriptors are only written to.
+        let count = unsafe { self.rx.consume(received) };
+        if count == 0 && self.fill.needs_wakeup() {
+            // SAFETY: `rx` keeps the descriptor open.
+            let fd = unsafe { BorrowedFd::borrow_raw(self.rx.fd().as_raw_fd()) };
+            let _ = recv(fd, &mut [0u8; 0], RecvFlags::DONTWAIT);
+        }
+        for (desc, from) in descs.iter_mut().zip(&received[..count]) {
+            let (buffer, len) = ((from.addr() / BUFFER_SIZE) as Buffer, from.lengths().data());
+            if from.addr() % BUFFER_SIZE != HEADROOM {
+                let usual = self.memory.area.locate(buffer, len);
+                // SAFETY: both lie in the buffer that was just received. We can send only from the usual place.
+                unsafe {
+                    std::ptr::copy(
+                        self.memory.umem.data(from).as_ptr(),
+                        usual.cast(),
+                        usual.len(),
+                    )
+                };
+            }
+            *desc = Desc {
+                buffer,
+                len: len as u16,
+                more: from.has_more_frames().into(),
+            };
+        }
+        count
+    }
+
+    fn fill(&mut self, buffers: &[Buffer]) {
+        let descs = scratch(&mut self.descs, buffers.len());
+        descs
+            .iter_mut()
+            .zip(buffers)
+            .for_each(|(desc, buffer)| *desc = self.memory.originals[*buffer as usize]);
+        // SAFETY: the buffers are this UMEM's, and the pool has given them up.
+        let lent = unsafe { self.fill.produce(descs) };
+        debug_assert_eq!(lent, buffers.len());
+    }
+
+    fn fd(&self) -> Option<RawFd> {
+        Some(self.rx.fd().as_raw_fd())
+    }
+}
+
+struct Transmitter {
+    tx: TxQueue,
+    completion: CompQueue,
+    memory: Memory,
+    descs: Vec<FrameDesc>,
+}
+
+impl Transmitter {
+    fn unsent(&mut self) -> usize {
+        self.memory.transfer.tx_ring() - self.tx.nb_free_exact() as usize
+    }
+}
+
+impl TxRings for Transmitter {
+    fn send(&mut self, descs: &[Desc]) {
+        let outgoing = scratch(&mut self.descs, descs.len());
+        for (to, desc) in outgoing.iter_mut().zip(descs) {
+            *to = self.memory.originals[desc.buffer as usize];
+            // SAFETY: the descriptor is this UMEM's, and only its length is touched.
+            unsafe { self.memory.umem.data_mut(to) }
+                .cursor()
+                .set_pos(desc.len.into());
+            to.set_options(if desc.more == 0 { 0 } else { CONTINUES });
+        }
+        // SAFETY: the pool keeps the buffers as they are until they complete.
+        let queued = unsafe { self.tx.produce(outgoing) };
+        debug_assert_eq!(queued, descs.len());
+    }
+
+    /// A wake-up reports success even when it stopped early, so the ring is what we believe.
+    fn kick(&mut self) -> usize {
+        let mut unsent = self.unsent();
+        while unsent > 0 && self.tx.needs_wakeup() {
+            // A port that is gone fails here, and the manager is about to close it.
+            let _ = self.tx.wakeup();
+            let before = std::mem::replace(&mut unsent, self.unsent());
+            if unsent == before || self.memory.transfer != Transfer::Copy {
+                break;
+            }
+        }
+        unsent
+    }
+
+    fn completed(&mut self, buffers: &mut [Buffer]) -> usize {
+        let descs = scratch(&mut self.descs, buffers.len());
+        // SAFETY: the descriptors are only written to.
+        let count = unsafe { self.completion.consume(descs) };
+        buffers
+            .iter_mut()
+            .zip(&descs[..count])
+            .for_each(|(buffer, desc)| *buffer = (desc.addr() / BUFFER_SIZE) as Buffer);
+        count
+    }
+}

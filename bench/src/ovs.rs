@@ -64,6 +64,11 @@ impl OpenVswitch {
         ))
     }
 
+    /// Runs `ovs-ofctl` with `arguments`, split at white space.
+    pub fn ofctl(&self, arguments: &str) -> Result<String> {
+        self.run(&format!("ovs-ofctl {arguments}"))
+    }
+
     /// The process ids of the switch and its database.
     pub fn process_ids(&self) -> Vec<u32> {
         self.daemons.iter().map(Process::id).collect()

@@ -176,19 +176,14 @@ impl PacketSocket {
 }
 
 /// Sets a socket option whose value is an integer.
-pub(crate) fn set_option(
-    socket: &impl AsRawFd,
-    level: i32,
-    option: i32,
-    value: i32,
-) -> io::Result<()> {
+pub fn set_option(socket: &impl AsRawFd, level: i32, option: i32, value: i32) -> io::Result<()> {
     let (pointer, len) = ((&raw const value).cast(), size_of_val(&value) as u32);
     // SAFETY: the value is live and `len` is its size.
     succeeded(unsafe { libc::setsockopt(socket.as_raw_fd(), level, option, pointer, len) })
 }
 
 /// The index of an interface in this thread's namespace.
-pub(crate) fn interface_index(interface: &str) -> io::Result<u32> {
+pub fn interface_index(interface: &str) -> io::Result<u32> {
     let name = CString::new(interface)?;
     // SAFETY: the name is a live C string.
     match unsafe { libc::if_nametoindex(name.as_ptr()) } {

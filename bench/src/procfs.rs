@@ -1,6 +1,7 @@
 //! What `/proc` says about a process.
 
 use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -12,7 +13,7 @@ pub fn children(parent: u32) -> Vec<u32> {
 }
 
 /// The ids of every process on the machine.
-pub(crate) fn all_processes() -> impl Iterator<Item = u32> {
+pub fn all_processes() -> impl Iterator<Item = u32> {
     numbered_entries("/proc")
 }
 
@@ -32,12 +33,14 @@ pub fn cpu_time(id: u32) -> Duration {
 
 /// The first number of a field of `/proc/ID/status`.
 pub fn status_number(id: u32, field: &str) -> Result<u64> {
-    number_in(&format!("/proc/{id}/status"), field)
+    number_in(format!("/proc/{id}/status").as_ref(), field)
 }
 
 /// The first number after `field:` in a file of such lines.
-pub(crate) fn number_in(path: &str, field: &str) -> Result<u64> {
-    let text = fs::read_to_string(path).with_context(|| format!("cannot read {path}"))?;
+pub fn number_in(path: &Path, field: &str) -> Result<u64> {
+    let text = fs::read_to_string(path);
+    let path = path.display();
+    let text = text.with_context(|| format!("cannot read {path}"))?;
     text.lines()
         .find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))
         .and_then(|value| value.split_whitespace().next()?.parse().ok())

@@ -1,0 +1,111 @@
+// Checks, counts and drops the generator's frames. Other frames pass.
+// The frame's layout is written by src/tester/probe.rs.
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#define TEST_ETHERTYPE 0x88b7
+#define EVERY_PORT 0
+#define LATENCY_SLOTS 2048
+
+struct probe {
+	__u32 addresses[3];
+	__be16 ethertype;
+	__u16 len;
+	__u32 sequence;
+	__u32 seal;
+	__u32 origin;
+	__u32 destination;
+	__u32 sent_ns;
+	__u32 latency_slot;
+};
+
+enum verdict { GOOD, STRAY, DAMAGED, VERDICTS };
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u64[VERDICTS]);
+} counts SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u32[LATENCY_SLOTS]);
+} latencies SEC(".maps");
+
+static __always_inline long load(void *context, int is_xdp, __u32 offset, void *to, __u32 len)
+{
+	return is_xdp ? bpf_xdp_load_bytes(context, offset, to, len)
+		      : bpf_skb_load_bytes(context, offset, to, len);
+}
+
+static __always_inline int is_intact(void *context, int is_xdp, const struct probe *probe, __u32 len)
+{
+	__u32 seal = probe->addresses[0] * 3 + probe->addresses[1] * 5 + probe->addresses[2] * 7 +
+		     probe->sequence;
+	if (probe->seal != seal || probe->len != len)
+		return 0;
+
+	// One byte of filling for each frame: over a trial that covers every offset,
+	// and the subject's core is not charged for reading whole frames.
+	__u32 offset = sizeof(*probe) + probe->sequence % (len - sizeof(*probe));
+	__u8 filling;
+	return load(context, is_xdp, offset, &filling, 1) == 0 && filling == offset % 251;
+}
+
+static __always_inline void note_latency(const struct probe *probe)
+{
+	__u32 zero = 0, slot = probe->latency_slot;
+	if (slot >= LATENCY_SLOTS)
+		return;
+	__u32 *slots = bpf_map_lookup_elem(&latencies, &zero);
+	if (slots)
+		slots[slot] = (__u32)bpf_ktime_get_ns() - probe->sent_ns;
+}
+
+// Returns whether the frame was the generator's.
+static __always_inline int count(void *context, int is_xdp, __u32 len, __u32 ifindex, int tagged)
+{
+	struct probe probe;
+	if (load(context, is_xdp, 0, &probe, sizeof(probe)))
+		return 0;
+	tagged |= probe.ethertype == bpf_htons(ETH_P_8021Q);
+	if (!tagged && probe.ethertype != bpf_htons(TEST_ETHERTYPE))
+		return 0;
+
+	__u32 zero = 0;
+	__u64 *totals = bpf_map_lookup_elem(&counts, &zero);
+	if (!totals)
+		return 1;
+	if (tagged || !is_intact(context, is_xdp, &probe, len)) {
+		totals[DAMAGED]++;
+	} else if (probe.destination == EVERY_PORT ? ifindex == probe.origin
+						   : ifindex != probe.destination) {
+		totals[STRAY]++;
+	} else {
+		note_latency(&probe);
+		totals[GOOD]++;
+	}
+	return 1;
+}
+
+SEC("xdp")
+int xdp_sink(struct xdp_md *frame)
+{
+	__u32 len = bpf_xdp_get_buff_len(frame);
+	return count(frame, 1, len, frame->ingress_ifindex, 0) ? XDP_DROP : XDP_PASS;
+}
+
+SEC("classifier")
+int tc_sink(struct __sk_buff *frame)
+{
+	int ours = count(frame, 0, frame->len, frame->ifindex, frame->vlan_present);
+	return ours ? TC_ACT_STOLEN : TC_ACT_OK;
+}

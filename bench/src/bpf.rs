@@ -1,0 +1,29 @@
+//! Attaching the benchmark's own BPF programs. They leave when their `Ebpf` is dropped.
+
+use anyhow::{Context, Result, bail};
+use aya::Ebpf;
+use aya::programs::{Program, TcAttachType, XdpMode};
+
+/// Attaches `program`, XDP or TC, to the ingress of an interface in this thread's namespace.
+pub fn attach(object: &mut Ebpf, program: &str, interface: &str) -> Result<()> {
+    let found = object
+        .program_mut(program)
+        .with_context(|| format!("no BPF program {program}"))?;
+    let is_loaded = found.fd().is_ok();
+    let attached = match found {
+        Program::Xdp(xdp) => {
+            if !is_loaded {
+                xdp.load()?;
+            }
+            xdp.attach(interface, XdpMode::Default).map(drop)
+        }
+        Program::SchedClassifier(tc) => {
+            if !is_loaded {
+                tc.load()?;
+            }
+            tc.attach(interface, TcAttachType::Ingress).map(drop)
+        }
+        _ => bail!("{program} is neither XDP nor TC"),
+    };
+    attached.with_context(|| format!("cannot attach {program} to {interface}"))
+}

@@ -1,0 +1,172 @@
+//! The loads, after RFC 2544 and RFC 2889: what is sent, and what is measured.
+
+use clap::ValueEnum;
+
+use crate::rig::Rig;
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Load {
+    /// 64-byte frames, one way, between one pair of stations
+    #[value(name = "64")]
+    Small,
+    #[value(name = "512")]
+    Medium,
+    #[value(name = "1518")]
+    Large,
+    /// 64, 594 and 1518 bytes as 7:4:1
+    Imix,
+    TwoWay,
+    /// The highest rate with no loss
+    NoLoss,
+    /// What is delivered when twice the peak is offered
+    Overload,
+    LatencyIdle,
+    LatencyHalf,
+    /// One iperf3 stream
+    Tcp,
+    /// Every one of 4 ports sends to every other
+    Mesh,
+    /// Broadcast from one port to 3
+    Flood,
+    /// From a VLAN trunk to an access port
+    Trunk,
+    /// 1,000 stations, each with one partner
+    #[value(name = "1k-paired")]
+    Paired1k,
+    /// 1,000 stations, any to any
+    #[value(name = "1k")]
+    Stations1k,
+    #[value(name = "100k")]
+    Stations100k,
+    #[value(name = "1m")]
+    Stations1m,
+    /// New addresses learned in a second
+    Learning,
+    /// CPU and memory with 4 ports, default settings and no traffic
+    Idle,
+}
+
+/// Who sends to whom.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pattern {
+    /// From any station on the first port to any on the second.
+    OneWay,
+    /// From each station on the first port to its partner on the second.
+    Paired,
+    TwoWay,
+    Mesh,
+    Broadcast,
+}
+
+impl Pattern {
+    /// How many ports send.
+    pub const fn senders(self) -> usize {
+        match self {
+            Self::OneWay | Self::Paired | Self::Broadcast => 1,
+            Self::TwoWay => 2,
+            Self::Mesh => 4,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stream {
+    pub pattern: Pattern,
+    /// Taken in turn. They count the check sequence, as RFC 2544 does.
+    pub sizes: &'static [u16],
+    pub stations_per_port: u32,
+}
+
+/// How a subject must be set up. Loads with equal layouts share one running subject.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Layout {
+    /// The ports that carry traffic. With two, a third is added to catch flooding.
+    pub active_ports: usize,
+    pub stations: u32,
+    /// The first port is a trunk and the others are access ports, all of [`VLAN`].
+    pub trunk: bool,
+    /// The stations are left for the load to teach, so each round needs a new subject.
+    pub untaught: bool,
+    /// Trestle runs as it does with no options.
+    pub defaults: bool,
+}
+
+pub const VLAN: u16 = 10;
+
+impl Layout {
+    pub fn stations_per_port(&self) -> u32 {
+        (self.stations / self.active_ports as u32).max(1)
+    }
+}
+
+impl Load {
+    /// In a `quick` run the large tables are a hundredth of their size.
+    pub fn stations(self, quick: bool) -> u32 {
+        let scale = if quick { 100 } else { 1 };
+        match self {
+            Self::Paired1k | Self::Stations1k => 1_000,
+            Self::Learning => 40_000 / scale,
+            Self::Stations100k => 100_000 / scale,
+            Self::Stations1m => 1_000_000 / scale,
+            _ => 2,
+        }
+    }
+
+    pub fn layout(self, quick: bool) -> Layout {
+        Layout {
+            active_ports: if matches!(self, Self::Mesh | Self::Flood | Self::Idle) {
+                4
+            } else {
+                2
+            },
+            stations: self.stations(quick),
+            trunk: self == Self::Trunk,
+            untaught: self == Self::Learning,
+            defaults: self == Self::Idle,
+        }
+    }
+
+    pub fn stream(self, layout: &Layout) -> Stream {
+        Stream {
+            pattern: match self {
+                Self::TwoWay => Pattern::TwoWay,
+                Self::Mesh => Pattern::Mesh,
+                Self::Flood => Pattern::Broadcast,
+                Self::Paired1k => Pattern::Paired,
+                _ => Pattern::OneWay,
+            },
+            sizes: match self {
+                Self::Medium => &[512],
+                Self::Large => &[1518],
+                Self::Imix => &[64, 594, 64, 64, 594, 64, 1518, 64, 594, 64, 64, 594],
+                _ => &[64],
+            },
+            stations_per_port: layout.stations_per_port(),
+        }
+    }
+
+    /// Whether a mere wire between two ports, which looks nothing up, can carry it.
+    pub fn suits_a_wire(self) -> bool {
+        self.layout(false) == Self::Small.layout(false)
+    }
+
+    pub fn runs_on(self, rig: Rig) -> bool {
+        match rig {
+            Rig::Memory => matches!(
+                self,
+                Self::Stations1k | Self::Stations100k | Self::Stations1m
+            ),
+            Rig::Hosts => self != Self::Stations1m,
+            Rig::Pinned | Rig::Inline | Rig::Wire => !matches!(self, Self::Tcp | Self::Idle),
+        }
+    }
+
+    /// Whether a run that names no loads includes it.
+    pub fn is_default_on(self, rig: Rig) -> bool {
+        match rig {
+            Rig::Inline => matches!(self, Self::Small | Self::Stations100k),
+            Rig::Hosts => matches!(self, Self::Small | Self::Tcp | Self::Idle),
+            Rig::Pinned | Rig::Wire | Rig::Memory => true,
+        }
+    }
+}

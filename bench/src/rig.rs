@@ -1,0 +1,214 @@
+//! The network around one subject: a namespace for the switch and one for each host.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Command;
+use std::str::FromStr;
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+use trestle_bench::packet::interface_index;
+use trestle_bench::{frame, procfs};
+use trestle_dataplane::Mac;
+use trestle_dataplane::lab::{Namespace, output_of};
+
+use crate::results::Unavailable;
+use crate::setup::pin;
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Rig {
+    /// The subject and its ports' receive work on one core, as with a NIC
+    Pinned,
+    /// Receive work on the sender's core, as between containers
+    Inline,
+    /// Veth hosts with default settings
+    Hosts,
+    /// Real interfaces, given with --cable
+    Wire,
+    /// The worker loop on rings in memory, with no kernel
+    Memory,
+}
+
+/// Two real interfaces with a cable between them.
+#[derive(Clone, Debug)]
+pub struct Cable {
+    host: String,
+    port: String,
+}
+
+impl FromStr for Cable {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_name = |name: &str| !name.is_empty() && !name.contains(char::is_whitespace);
+        match text.split_once(':') {
+            Some((host, port)) if is_name(host) && is_name(port) && host != port => Ok(Self {
+                host: host.into(),
+                port: port.into(),
+            }),
+            _ => Err("write the tester's interface and the switch's port as eth1:eth2"),
+        }
+    }
+}
+
+impl Cable {
+    /// Refuses interfaces that the machine is using.
+    pub fn check_free(&self) -> Result<()> {
+        for name in [&self.host, &self.port] {
+            let json =
+                output_of(Command::new("ip").args(["-json", "address", "show", "dev", name]))?;
+            let link = &serde_json::from_str::<serde_json::Value>(&json)?[0];
+            let mut addresses = link["addr_info"].as_array().into_iter().flatten();
+            ensure!(
+                addresses.all(|address| address["scope"] == "link") && link["master"].is_null(),
+                "{name} has an IP address or is in a bridge or bond: free it, or use another"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// The address of the `index`th station behind a port.
+pub const fn station(port: usize, index: u32) -> Mac {
+    frame::station((port as u32 + 1) << 24 | index)
+}
+
+/// The far end of one port.
+pub struct Host {
+    pub namespace: Namespace,
+    pub interface: String,
+    /// Unique among the hosts, so that a frame can say where it should arrive.
+    pub ifindex: u32,
+}
+
+pub struct Network {
+    /// First, so that they go home before their namespaces go.
+    borrowed: Vec<Borrowed>,
+    pub rig: Rig,
+    pub switch: Namespace,
+    pub ports: Vec<String>,
+    pub hosts: Vec<Host>,
+}
+
+impl Network {
+    /// Builds `ports` links, or on the wire rig as many of them as there are `cables`.
+    pub fn build(rig: Rig, ports: usize, cables: &[Cable]) -> Result<Self> {
+        let mut network = Self {
+            borrowed: Vec::new(),
+            rig,
+            switch: Namespace::new("switch")?,
+            ports: Vec::new(),
+            hosts: Vec::new(),
+        };
+        if rig == Rig::Wire {
+            cables
+                .iter()
+                .take(ports)
+                .try_for_each(|cable| network.add_cable(cable))?;
+        } else {
+            (0..ports).try_for_each(|index| network.add_veth(index))?;
+        }
+        Ok(network)
+    }
+
+    pub fn require_ports(&self, ports: usize) -> Result<()> {
+        ensure!(
+            self.ports.len() >= ports,
+            Unavailable(format!("this load needs {ports} cables"))
+        );
+        Ok(())
+    }
+
+    /// Moves each port's receive work into a kernel thread on `cpu`, and returns the threads.
+    pub fn pin_receive_work(&self, cpu: usize) -> Result<Vec<u32>> {
+        let earlier: BTreeSet<_> = procfs::all_processes().collect();
+        let mut threads = Vec::new();
+        for port in &self.ports {
+            let enable = format!("echo 1 >/sys/class/net/{port}/threaded");
+            output_of(self.switch.command("sh").args(["-c", &enable]))?;
+            let is_ours = |id: &u32| {
+                let name = || fs::read_to_string(format!("/proc/{id}/comm")).unwrap_or_default();
+                !earlier.contains(id) && name().starts_with(&format!("napi/{port}-"))
+            };
+            let thread = procfs::all_processes().find(is_ours);
+            let thread = thread.with_context(|| format!("cannot see the NAPI thread of {port}"))?;
+            pin(Some(thread), cpu)?;
+            threads.push(thread);
+        }
+        Ok(threads)
+    }
+
+    fn add_veth(&mut self, index: usize) -> Result<()> {
+        const FIRST_HOST_IFINDEX: usize = 100;
+        let port = format!("port{}", index + 1);
+        let host = Namespace::new("host")?;
+        host.ip(&format!(
+            "link add eth0 index {} address {} up type veth peer name {port} netns {}",
+            FIRST_HOST_IFINDEX + index,
+            station(index, 0),
+            self.switch.name(),
+        ))?;
+        if self.rig == Rig::Pinned {
+            // Without an XDP program, only these two give a veth a NAPI.
+            host.run("ethtool -K eth0 tso off")?;
+            self.switch.run(&format!("ethtool -K {port} gro on"))?;
+        }
+        self.add(port, host, "eth0")
+    }
+
+    fn add_cable(&mut self, cable: &Cable) -> Result<()> {
+        let host = Namespace::new("host")?;
+        self.borrowed
+            .push(Borrowed::take(&cable.port, &self.switch)?);
+        self.borrowed.push(Borrowed::take(&cable.host, &host)?);
+        self.add(cable.port.clone(), host, &cable.host)
+    }
+
+    fn add(&mut self, port: String, namespace: Namespace, interface: &str) -> Result<()> {
+        self.switch.ip(&format!("link set dev {port} up"))?;
+        let ifindex = namespace.enter(|| interface_index(interface))??;
+        self.ports.push(port);
+        self.hosts.push(Host {
+            namespace,
+            interface: interface.into(),
+            ifindex,
+        });
+        Ok(())
+    }
+}
+
+/// A real interface, on loan to one of our namespaces.
+struct Borrowed {
+    interface: String,
+    namespace: Namespace,
+}
+
+impl Borrowed {
+    fn take(interface: &str, namespace: &Namespace) -> Result<Self> {
+        output_of(Command::new("ip").args([
+            "link",
+            "set",
+            "dev",
+            interface,
+            "netns",
+            namespace.name(),
+        ]))?;
+        let borrowed = Self {
+            interface: interface.into(),
+            namespace: namespace.clone(),
+        };
+        namespace.ip(&format!("link set dev {interface} promisc on up"))?;
+        Ok(borrowed)
+    }
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        let (interface, home) = (&self.interface, std::process::id());
+        let give_back =
+            format!("link set dev {interface} promisc off\nlink set dev {interface} netns {home}");
+        if let Err(error) = self.namespace.ip(&give_back) {
+            eprintln!("cannot give {interface} back: {error}");
+        }
+    }
+}

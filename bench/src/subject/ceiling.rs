@@ -1,0 +1,77 @@
+//! Forwarders that join the first two ports and look nothing up.
+
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+use aya::{Ebpf, EbpfLoader, include_bytes_aligned};
+use trestle_bench::PATIENCE;
+use trestle_bench::packet::interface_index;
+use trestle_dataplane::lab::{Process, wait_until};
+
+use super::{Running, require_tool, xsk_loop};
+use crate::bpf;
+use crate::rig::Network;
+use crate::setup::{Cpus, Setup};
+
+/// Attaches a program of `bpf/ceiling.c` to two interfaces in this thread's namespace.
+pub fn attach(program: &str, ports: [&str; 2]) -> Result<Ebpf> {
+    let (first, second) = (interface_index(ports[0])?, interface_index(ports[1])?);
+    let mut object = EbpfLoader::new()
+        .override_global("first", &first, true)
+        .override_global("second", &second, true)
+        .load(include_bytes_aligned!(concat!(
+            env!("OUT_DIR"),
+            "/ceiling.o"
+        )))?;
+    for port in ports {
+        bpf::attach(&mut object, program, port)?;
+    }
+    Ok(object)
+}
+
+pub fn redirect(program: &str, network: &Network) -> Result<Running> {
+    let programs = network
+        .switch
+        .enter(|| attach(program, first_two(network)))??;
+    Ok(Running::InKernel {
+        _programs: Some(programs),
+    })
+}
+
+pub fn xsk_loop(network: &Network, setup: &Setup) -> Result<Running> {
+    let mut command = network.switch.command(std::env::current_exe()?);
+    command
+        .args(["xsk-loop", &setup.cpus.subject.to_string()])
+        .args(first_two(network));
+    start_poller(command, xsk_loop::READY)
+}
+
+pub fn testpmd(network: &Network, setup: &Setup) -> Result<Running> {
+    require_tool("dpdk-testpmd", "dpdk-dev")?;
+    let Cpus { generator, subject } = setup.cpus;
+    let [first, second] = first_two(network);
+    // The main lcore only sleeps. A statistics period keeps it from reading standard input.
+    let command = network.switch.command_line(&format!(
+        "stdbuf -oL dpdk-testpmd --lcores 0@{generator},1@{subject} --no-huge -m 256 --no-pci --no-shconf \
+         --no-telemetry --vdev net_af_xdp0,iface={first} --vdev net_af_xdp1,iface={second} \
+         -- --forward-mode io --total-num-mbufs 16384 --no-mlockall --stats-period 3600"
+    ));
+    start_poller(command, "io packet forwarding packets/burst")
+}
+
+fn start_poller(command: Command, ready: &str) -> Result<Running> {
+    let process = Process::spawn(command)?;
+    let settled = wait_until(PATIENCE, || {
+        process.log().contains(ready) || !process.is_running()
+    });
+    ensure!(
+        settled && process.is_running(),
+        "it did not start:\n{}",
+        process.log()
+    );
+    Ok(Running::Poller(process))
+}
+
+fn first_two(network: &Network) -> [&str; 2] {
+    [&network.ports[0], &network.ports[1]]
+}

@@ -143,12 +143,17 @@ impl Manager {
         attachment
             .claims
             .push(claim::promiscuous(index).context(failed("listen to all addresses on"))?);
-        // Some drivers give zero-copy only while they are up.
+        // Some drivers give zero-copy only while they are up. Other ports come up ready.
+        if attachment.path == Path::NativeXdp {
+            self.links
+                .set_up(index, !spec.shutdown)
+                .context(failed("bring up"))?;
+        }
+        self.open_sockets(port, attachment)
+            .map_err(|error| socket_error(name, &error))?;
         self.links
             .set_up(index, !spec.shutdown)
-            .context(failed("bring up"))?;
-        self.open_sockets(port, attachment)
-            .map_err(|error| socket_error(name, &error))
+            .context(failed("bring up"))
     }
 
     /// Picks the port's path, and attaches its XDP program if it has one.

@@ -110,14 +110,14 @@ impl Pools {
             .iter()
             .position(Option::is_none)
             .unwrap_or(self.shares.len());
-        let buffers = match need.transfer {
-            Transfer::Copy => COPY_POOL.max(self.expected),
-            Transfer::ZeroCopy { .. } => ZERO_COPY_POOL,
-        };
-        let memory = Memory::new(buffers, need.transfer)?;
-        let anchor = match need.transfer {
-            Transfer::ZeroCopy { .. } => Anchor::Port(need.port),
-            Transfer::Copy => Anchor::Private(namespace.enter(|| {
+        let (memory, buffers, anchor) = match need.transfer {
+            Transfer::ZeroCopy { .. } => (
+                Memory::new(ZERO_COPY_POOL, need.transfer)?,
+                ZERO_COPY_POOL,
+                Anchor::Port(need.port),
+            ),
+            // A UMEM's own descriptor becomes its first socket, so it is made in there too.
+            Transfer::Copy => namespace.enter(|| {
                 let (name, mut links) = (format!("anchor{pool}"), Links::default());
                 if links.named(&name)?.is_none() {
                     let end = |name| VethEnd {
@@ -126,8 +126,11 @@ impl Pools {
                     };
                     links.create_veth(end(&name), end("idle%d"), 1500)?;
                 }
-                memory.bind(&name, 0, 0)
-            })?),
+                let buffers = COPY_POOL.max(self.expected);
+                let memory = Memory::new(buffers, Transfer::Copy)?;
+                let anchor = Anchor::Private(memory.bind(&name, 0, 0)?);
+                Ok((memory, buffers, anchor))
+            })?,
         };
         crew.tell(need.worker, Command::AddPool(pool, memory.pool()));
         self.shares

@@ -9,6 +9,8 @@ use std::{
         AtomicU8, AtomicU32,
         Ordering::{Acquire, Relaxed, Release},
     },
+    thread,
+    time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
@@ -17,6 +19,7 @@ use trestle_ebpf::{Mapping, Shareable};
 
 use crate::{PortNo, doorbell::Doorbell, header::HEADER_LEN};
 
+const FLUSH_PATIENCE: Duration = Duration::from_millis(200);
 const SLOTS: u32 = 512;
 const MAX_LEN: usize = 1528;
 
@@ -31,6 +34,8 @@ struct Slot {
 struct Ring {
     written: AtomicU32,
     read: AtomicU32,
+    /// Catches up with `read` once the frames have left.
+    sent: AtomicU32,
     slots: [Slot; SLOTS as usize],
 }
 
@@ -71,6 +76,12 @@ impl InjectRing {
         ring.read.store(read.wrapping_add(1), Release);
         Some(port)
     }
+
+    /// Says that the frames taken so far have left.
+    pub fn confirm_sent(&mut self) {
+        let ring = &self.0[0];
+        ring.sent.store(ring.read.load(Relaxed), Release);
+    }
 }
 
 /// Sends frames out of ports, whatever their spanning-tree state.
@@ -106,6 +117,21 @@ impl Injector {
         ring.written.store(written.wrapping_add(1), Release);
         self.doorbell.ring();
         true
+    }
+
+    /// Waits a moment at most until the frames queued so far have left, as a goodbye must
+    /// before its port closes.
+    pub fn flush(&self) {
+        let written = self.ring.lock()[0].written.load(Relaxed);
+        let started = Instant::now();
+        while started.elapsed() < FLUSH_PATIENCE {
+            let sent = self.ring.lock()[0].sent.load(Acquire);
+            // The pause comes last too, for a frame that another worker sends.
+            thread::sleep(Duration::from_millis(1));
+            if sent.wrapping_sub(written) as i32 >= 0 {
+                break;
+            }
+        }
     }
 }
 

@@ -6,9 +6,9 @@
 mod batch;
 mod explain;
 mod groups;
-#[cfg(test)]
-pub(crate) mod model_tests;
 mod rules;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub(crate) use batch::{BATCH, Lookups};

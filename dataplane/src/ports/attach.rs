@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Offloads that hide tags from XDP, drop tagged frames or merge frames.
-const HARMFUL_OFFLOADS: [&str; 6] = [
+pub(super) const HARMFUL_OFFLOADS: [&str; 6] = [
     "rx-vlan-hw-parse",
     "rx-vlan-stag-hw-parse",
     "rx-vlan-filter",

@@ -42,6 +42,15 @@ pub(crate) fn check_cpus(cpus: &[usize]) -> Result<(), Error> {
     Ok(())
 }
 
+/// Keeps the calling thread on one CPU.
+pub(crate) fn pin_to(cpu: usize) {
+    let mut only = CpuSet::new();
+    only.set(cpu);
+    if let Err(error) = sched_setaffinity(None, &only) {
+        tracing::warn!("a worker is not pinned to CPU {cpu}: {error}");
+    }
+}
+
 impl Crew {
     /// Worker `n` is pinned to `cpus[n]`, if there is one. Also returns the inject ring's memory.
     pub fn start(
@@ -66,13 +75,7 @@ impl Crew {
                 cpus.get(index).copied(),
             );
             let work = move || {
-                if let Some(cpu) = cpu {
-                    let mut only = CpuSet::new();
-                    only.set(cpu);
-                    if let Err(error) = sched_setaffinity(None, &only) {
-                        tracing::warn!("worker {index} is not pinned to CPU {cpu}: {error}");
-                    }
-                }
+                cpu.inspect(|cpu| pin_to(*cpu));
                 Worker::new(index, &common, rules, ring).run(&common.tables.fdb(), &commands);
             };
             let thread = thread::Builder::new()

@@ -4,6 +4,7 @@ mod attach;
 mod board;
 mod check;
 mod crew;
+mod inspect;
 mod local;
 mod pair;
 mod pools;
@@ -20,7 +21,9 @@ use attach::Attachment;
 pub(crate) use board::Board;
 pub use check::check_port;
 use crew::Crew;
+pub(crate) use crew::pin_to;
 use crossbeam::channel::Sender;
+pub use inspect::{Inspection, ethernet_interfaces, inspect};
 use pools::Pools;
 
 use crate::{

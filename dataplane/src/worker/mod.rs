@@ -112,6 +112,9 @@ impl<'a> Worker<'a> {
     ) -> bool {
         let mut worked = self.send_for_others(&mut scratch.whole);
         self.out.flush();
+        if let (true, Some(ring)) = (worked, &mut self.inject) {
+            ring.confirm_sent();
+        }
         for inlet in 0..self.inlets.len() {
             let open = self.common.tables.open_ports(now);
             let view = View {

@@ -1,0 +1,5 @@
+//! The forwarding function against a plain model, and the BPF program against the function.
+
+mod against_bpf;
+mod against_model;
+mod random;

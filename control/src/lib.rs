@@ -1,12 +1,14 @@
 //! Trestle's management plane: the supervisor, the control process and the protocols it runs.
 
 mod channel;
+pub mod command;
 pub mod config;
 pub mod discovery;
 pub mod idrp;
 pub mod lmp;
 pub mod metrics;
 pub mod mib;
+pub mod process;
 mod protocol;
 pub mod report;
 pub mod service;
@@ -16,6 +18,7 @@ mod sim;
 pub mod snmp;
 pub mod snooping;
 pub mod stp;
+pub mod supervisor;
 pub mod switch;
 pub mod text;
 pub mod topology;

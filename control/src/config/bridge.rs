@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use trestle_dataplane::{Datapath, Mac};
+use trestle_dataplane::{DEFAULT_FDB_CAPACITY, Datapath, FDB_CAPACITIES, Mac};
 
 use super::{CpuSet, Invalid, duration, within};
 use crate::stp;
@@ -64,14 +64,14 @@ impl Default for DataplaneConfig {
         Self {
             datapath: Datapath::Auto,
             cpus: CpuSet::default(),
-            fdb_size: 65_536,
+            fdb_size: DEFAULT_FDB_CAPACITY,
         }
     }
 }
 
 impl DataplaneConfig {
     pub(super) fn validate(&self) -> Result<(), Invalid> {
-        within("dataplane.fdb_size", self.fdb_size, 64..=16_777_216)
+        within("dataplane.fdb_size", self.fdb_size, FDB_CAPACITIES)
     }
 }
 

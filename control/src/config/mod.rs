@@ -10,12 +10,13 @@ pub(crate) mod lenient;
 mod policy;
 mod port;
 mod ranges;
+mod secrets;
 
 use std::hash::Hash;
 
 use hashbrown::HashSet;
 use serde::{Deserialize, Serialize};
-use trestle_dataplane::MAX_PORTS;
+use trestle_dataplane::{MAX_PORTS, MAX_STATICS};
 
 pub use self::{
     bridge::{BridgeConfig, ControlConfig, DataplaneConfig},
@@ -26,11 +27,9 @@ pub use self::{
     port::{Accept, Membership, MirrorConfig, PortConfig},
     ranges::{CpuSet, NumberSet, VlanSet},
 };
-pub(crate) use invalid::within;
+pub(crate) use self::{invalid::within, secrets::mask};
 
 use crate::{discovery, idrp, metrics, snmp, snooping, stp};
-
-const MAX_STATIC_ENTRIES: usize = 4096;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -113,12 +112,7 @@ impl Config {
             ));
         }
         let statics = &self.statics;
-        at_most(
-            "static",
-            statics.len(),
-            MAX_STATIC_ENTRIES,
-            "static entries",
-        )?;
+        at_most("static", statics.len(), MAX_STATICS, "static entries")?;
         let vlan_aware = self.vlan_aware();
         for (index, entry) in statics.iter().enumerate() {
             entry

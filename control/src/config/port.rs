@@ -19,6 +19,8 @@ pub struct PortConfig {
     pub local: bool,
     /// Take the interface even if it has an IP address.
     pub force: bool,
+    /// Start without the interface if it is missing, and take it when it appears.
+    pub optional: bool,
 
     /// Untagged member and PVID.
     pub vlan: Option<u16>,
@@ -55,6 +57,7 @@ impl Default for PortConfig {
             alias: String::new(),
             local: false,
             force: false,
+            optional: false,
             vlan: None,
             pvid: None,
             tagged_vlans: VlanSet::default(),

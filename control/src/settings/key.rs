@@ -120,18 +120,6 @@ pub(crate) fn by_name(root: &Value, invalid: Invalid) -> Invalid {
     Invalid::new(steps.join("."), invalid.message)
 }
 
-/// Hides passwords and communities in `value`, whose own key is `key`.
-pub(crate) fn mask(key: &str, value: &mut Value) {
-    match value {
-        Value::Object(table) => table.iter_mut().for_each(|(key, value)| mask(key, value)),
-        Value::Array(items) => items.iter_mut().for_each(|item| mask(key, item)),
-        Value::String(text) if key.ends_with("password") || key.ends_with("community") => {
-            *text = "(hidden)".into();
-        }
-        _ => {}
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

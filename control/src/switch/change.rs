@@ -80,14 +80,13 @@ impl Switch {
             for service in self.services() {
                 ports.iter().for_each(|&port| service.port_closing(port));
             }
+            self.injector.flush();
             reply = ask(true)?;
         }
         match reply {
-            Reply::Changed {
-                generation,
-                warnings,
-            } => {
-                self.view.wait_for(generation);
+            Reply::InForce { snapshot, warnings } => {
+                self.view.install(snapshot);
+                self.wake();
                 Ok(warnings)
             }
             Reply::Invalid(invalid) => Err(CommitError::Invalid(invalid)),

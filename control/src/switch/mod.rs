@@ -20,7 +20,9 @@ use parking_lot::{Mutex, RwLock};
 use rustix::event::{EventfdFlags, eventfd};
 use serde::{Serialize, de::DeserializeOwned};
 use tracing::warn;
-use trestle_dataplane::{Mac, Multicast, Policy, PortInfo, PortNo, PortSet};
+use trestle_dataplane::{
+    Explanation, Injector, Mac, Multicast, Policy, PortInfo, PortNo, PortSet, Probe, Tables,
+};
 
 pub use self::change::{CommitError, Draft};
 pub(crate) use self::{
@@ -45,6 +47,9 @@ pub struct Switch {
     pub(crate) view: View,
     /// Readable when the main loop has something new to look at.
     pub(crate) wakeup: OwnedFd,
+    pub(crate) injector: Injector,
+    tables: Tables,
+    multicast: Mutex<Multicast>,
     supervisor: Mutex<UnixStream>,
     checkpoints: Checkpoints,
     held: Mutex<PortSet>,
@@ -59,11 +64,16 @@ impl Switch {
         view: View,
         supervisor: UnixStream,
         checkpoints: Checkpoints,
+        tables: Tables,
+        injector: Injector,
     ) -> std::io::Result<Self> {
         Ok(Self {
             welcome,
             view,
             wakeup: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            injector,
+            tables,
+            multicast: Mutex::default(),
             supervisor: Mutex::new(supervisor),
             checkpoints,
             held: Mutex::default(),
@@ -121,6 +131,21 @@ impl Switch {
 
     pub fn port_named(&self, name: &str) -> Option<PortInfo> {
         self.ports().iter().find(|it| it.name == name).cloned()
+    }
+
+    /// The port states, the FDB and the counters.
+    pub fn tables(&self) -> &Tables {
+        &self.tables
+    }
+
+    /// Sends a frame out of a port, whatever its state. Returns false if it could not be queued.
+    pub fn inject(&self, port: PortNo, frame: &[u8]) -> bool {
+        self.injector.inject(port, frame)
+    }
+
+    /// Where a frame would go now.
+    pub(crate) fn explain(&self, probe: Probe) -> Explanation {
+        trestle_dataplane::explain(&self.tables, &self.policy(), &self.multicast.lock(), probe)
     }
 
     /// While a port is held, spanning tree sees its link as down.
@@ -181,6 +206,7 @@ impl Switch {
 /// Each of these waits for the supervisor, so none is for the main loop.
 impl Switch {
     pub fn set_multicast(&self, multicast: Multicast) {
+        self.multicast.lock().clone_from(&multicast);
         if let Err(error) = self.ask(&Request::Multicast(multicast)) {
             warn!("cannot update the multicast groups: {error}");
         }

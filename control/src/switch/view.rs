@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use trestle_dataplane::PortInfo;
 
 use crate::protocol::{Links, Snapshot};
 
 pub(crate) struct View {
     latest: Mutex<Latest>,
-    installed: Condvar,
 }
 
 struct Latest {
@@ -34,7 +33,6 @@ impl View {
     pub fn new(snapshot: Snapshot) -> Self {
         Self {
             latest: Mutex::new(Latest::new(snapshot)),
-            installed: Condvar::new(),
         }
     }
 
@@ -48,11 +46,13 @@ impl View {
 
     pub fn install(&self, mut snapshot: Snapshot) {
         let mut latest = self.latest.lock();
+        if latest.snapshot.generation > snapshot.generation {
+            return;
+        }
         if latest.snapshot.links.serial > snapshot.links.serial {
             snapshot.links = latest.snapshot.links.clone();
         }
         *latest = Latest::new(snapshot);
-        self.installed.notify_all();
     }
 
     pub fn install_links(&self, links: Links) {
@@ -61,10 +61,5 @@ impl View {
             let settings = latest.snapshot.clone();
             *latest = Latest::new(Snapshot { links, ..settings });
         }
-    }
-
-    pub fn wait_for(&self, generation: u64) {
-        let is_older = |latest: &mut Latest| latest.snapshot.generation < generation;
-        self.installed.wait_while(&mut self.latest.lock(), is_older);
     }
 }

@@ -1,0 +1,48 @@
+//! `trestle show`.
+
+mod bridge;
+mod ports;
+mod settings;
+mod vlans;
+
+use std::{fmt::Display, sync::Arc};
+
+use anyhow::Context;
+use trestle_dataplane::{PortInfo, PortSet};
+
+use crate::{report::Report, service::Service, switch::Switch};
+
+/// Only operators may see these.
+pub(super) const PRIVATE: [&str; 2] = ["config", "changes"];
+
+pub(super) fn show(switch: &Switch, what: &str) -> anyhow::Result<Report> {
+    match what {
+        "bridge" => Ok(bridge::report(switch)),
+        "ports" => Ok(ports::report(switch)),
+        "vlans" => Ok(vlans::report(switch)),
+        "config" => settings::config(switch),
+        "changes" => settings::changes(switch),
+        _ => (service(switch, what)?.show()).with_context(|| format!("{what} has nothing to show")),
+    }
+}
+
+pub(super) fn service(switch: &Switch, name: &str) -> anyhow::Result<Arc<dyn Service>> {
+    let mut services = switch.services().into_iter();
+    let service = services.find(|service| service.name() == name);
+    service.with_context(|| format!("the bridge is not running {name:?}; see its log"))
+}
+
+pub(super) fn names(ports: &[PortInfo], set: PortSet) -> Vec<&str> {
+    let members = ports.iter().filter(|port| set.contains(port.number));
+    members.map(|port| port.name.as_str()).collect()
+}
+
+pub(super) fn or_dash(value: Option<impl Display>) -> String {
+    let text = value.map(|value| value.to_string());
+    text.filter(|text| !text.is_empty()).unwrap_or("-".into())
+}
+
+pub(super) fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    or_dash(Some(items.join(", ")))
+}

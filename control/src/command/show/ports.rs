@@ -1,0 +1,214 @@
+//! `trestle show ports`.
+
+use serde_json::{Value, json};
+use trestle_dataplane::{DropReason, PortCounters, PortInfo, PortState, PuntKind, Traffic};
+
+use super::or_dash;
+use crate::{config::PortConfig, report::Report, switch::Switch};
+
+struct Port<'a> {
+    info: &'a PortInfo,
+    config: &'a PortConfig,
+    state: PortState,
+    role: Option<&'static str>,
+    addresses: u64,
+    counters: PortCounters,
+}
+
+pub(super) fn report(switch: &Switch) -> Report {
+    let (config, infos, tables) = (switch.config(), switch.ports(), switch.tables());
+    let ports: Vec<_> = (infos.iter())
+        .filter_map(|info| {
+            Some(Port {
+                info,
+                config: config.port(&info.name)?,
+                state: tables.port_state(info.number),
+                role: None, // STP
+                addresses: tables.fdb_len_on(info.number),
+                counters: tables.counters(info.number),
+            })
+        })
+        .collect();
+
+    let mut report = Report::new(Vec::from_iter(ports.iter().map(Port::json)))
+        .table(
+            [
+                "No",
+                "Port",
+                "Link",
+                "State",
+                "Role",
+                "MTU",
+                "Addresses",
+                "Received",
+                "Sent",
+                "Dropped",
+                "Alias",
+            ],
+            ports.iter().map(Port::summary),
+        )
+        .table(
+            ["Port", "Mode", "Queues", "Why"],
+            ports.iter().map(Port::mode),
+        );
+    let drops: Vec<_> = ports.iter().flat_map(Port::losses).collect();
+    if !drops.is_empty() {
+        report = report.table(["Port", "Counter", "Frames", "Meaning"], drops);
+    }
+    let protected: Vec<_> = ports.iter().filter_map(Port::protection).collect();
+    if !protected.is_empty() {
+        report = report.table(["Port", "Protection"], protected);
+    }
+    report
+}
+
+fn traffic(traffic: &Traffic) -> Value {
+    json!({
+        "frames": traffic.frames(),
+        "unicast": traffic.unicast,
+        "multicast": traffic.multicast,
+        "broadcast": traffic.broadcast,
+        "bytes": traffic.bytes,
+    })
+}
+
+impl Port<'_> {
+    fn json(&self) -> Value {
+        let (info, counters) = (self.info, &self.counters);
+        let by_kind = |count: fn(&PortCounters, PuntKind) -> u64| {
+            Value::from_iter(PuntKind::ALL.map(|kind| (kind.name(), count(counters, kind))))
+        };
+        let drops = (DropReason::ALL.iter()).map(|&it| (it.name(), counters.dropped(it)));
+        json!({
+            "number": info.number,
+            "name": info.name,
+            "ifindex": info.ifindex,
+            "mac": info.mac,
+            "mtu": info.mtu,
+            "driver": info.driver,
+            "speed_mbps": info.speed_mbps,
+            "alias": self.config.alias,
+            "admin_up": info.admin_up,
+            "link_up": info.link_up,
+            "local": info.local,
+            "state": self.state,
+            "role": self.role,
+            "mode": info.mode,
+            "fault": info.fault,
+            "protection": protection(self.config),
+            "addresses": self.addresses,
+            "rx": traffic(&counters.rx),
+            "tx": traffic(&counters.tx),
+            "cut_through": counters.cut_through,
+            "learned": counters.learned,
+            "moved": counters.moved,
+            "fdb_full": counters.fdb_full,
+            "address_limit": counters.address_limit,
+            "drops": Value::from_iter(drops),
+            "punted": by_kind(PortCounters::punted),
+            "punts_limited": by_kind(PortCounters::punts_limited),
+        })
+    }
+
+    fn summary(&self) -> [String; 11] {
+        let (info, counters) = (self.info, &self.counters);
+        let link = match (info.mode.is_some(), self.config.enabled, info.link_up) {
+            (false, _, _) => "absent",
+            (_, false, _) => "shut",
+            (_, _, false) => "down",
+            _ => "up",
+        };
+        let dropped: u64 = DropReason::ALL.iter().map(|&it| counters.dropped(it)).sum();
+        [
+            info.number.to_string(),
+            info.name.clone(),
+            link.into(),
+            self.state.name().into(),
+            or_dash(self.role),
+            info.mtu.to_string(),
+            self.addresses.to_string(),
+            counters.rx.frames().to_string(),
+            counters.tx.frames().to_string(),
+            dropped.to_string(),
+            self.config.alias.clone(),
+        ]
+    }
+
+    fn mode(&self) -> [String; 4] {
+        let name = self.info.name.clone();
+        let Some(mode) = &self.info.mode else {
+            return [
+                name,
+                "-".into(),
+                "-".into(),
+                or_dash(self.info.fault.as_ref()),
+            ];
+        };
+        let copying = if mode.zero_copy { "zero-copy" } else { "copy" };
+        let cut_through = if mode.cut_through {
+            ", cut-through"
+        } else {
+            ""
+        };
+        let how = format!("{}, {copying}{cut_through}", mode.hook);
+        [name, how, mode.queues.to_string(), mode.why.clone()]
+    }
+
+    /// Each counter of something lost that is not zero.
+    fn losses(&self) -> impl Iterator<Item = [String; 4]> {
+        let counters = &self.counters;
+        let drops =
+            (DropReason::ALL.iter()).map(|&it| (it.name(), counters.dropped(it), it.meaning()));
+        let limited = PuntKind::ALL.map(|kind| counters.punts_limited(kind));
+        let others = [
+            (
+                "fdb_full",
+                counters.fdb_full,
+                "forwarded, but not learned: the FDB is full",
+            ),
+            (
+                "address_limit",
+                counters.address_limit,
+                "forwarded, but not learned: the port is at max_addresses",
+            ),
+            (
+                "punts_limited",
+                limited.iter().sum(),
+                "protocol frames came faster than the rate limit",
+            ),
+        ];
+        let counted = drops.chain(others).filter(|(_, frames, _)| *frames > 0);
+        counted.map(|(name, frames, meaning)| {
+            [
+                self.info.name.clone(),
+                name.into(),
+                frames.to_string(),
+                meaning.into(),
+            ]
+        })
+    }
+
+    /// The keys that are not at their defaults, if any.
+    fn protection(&self) -> Option<[String; 2]> {
+        let (keys, defaults) = (protection(self.config), protection(&PortConfig::default()));
+        let set: Vec<_> = (keys.as_object()?.iter())
+            .filter(|(key, value)| defaults[key] != **value)
+            .map(|(key, value)| format!("{key} = {value}"))
+            .collect();
+        (!set.is_empty()).then(|| [self.info.name.clone(), set.join(", ")])
+    }
+}
+
+fn protection(port: &PortConfig) -> Value {
+    json!({
+        "isolated": port.isolated,
+        "learning": port.learning,
+        "flood_unicast": port.flood_unicast,
+        "flood_multicast": port.flood_multicast,
+        "flood_broadcast": port.flood_broadcast,
+        "max_addresses": port.max_addresses,
+        "storm_broadcast": port.storm_broadcast,
+        "storm_multicast": port.storm_multicast,
+        "storm_unknown_unicast": port.storm_unknown_unicast,
+    })
+}

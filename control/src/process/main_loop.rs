@@ -1,0 +1,105 @@
+//! The loop that runs spanning tree and renews the lease.
+//!
+//! It never waits for the supervisor, a disk or a service, and it turns to anything else only
+//! after spanning tree has had its say.
+
+use std::{
+    os::{fd::AsFd, unix::net::UnixStream},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::Errno,
+};
+use trestle_dataplane::{PortInfo, Punts};
+
+use crate::{channel, config::Config, service::Event, switch::Switch};
+
+/// Well within the shortest lease.
+const LONGEST_SLEEP: Duration = Duration::from_millis(250);
+const BPDUS_A_TURN: usize = 256;
+const PUNTS_A_TURN: usize = 32;
+
+pub(super) struct MainLoop {
+    switch: Arc<Switch>,
+    links: UnixStream,
+    bpdus: Punts,
+    punts: Punts,
+    deadline: Instant,
+    /// What the services have been told of.
+    announced: Option<(Arc<Config>, Arc<[PortInfo]>)>,
+}
+
+impl MainLoop {
+    pub fn new(switch: Arc<Switch>, links: UnixStream, bpdus: Punts, punts: Punts) -> Self {
+        Self {
+            switch,
+            links,
+            bpdus,
+            punts,
+            deadline: Instant::now(),
+            announced: None,
+        }
+    }
+
+    /// Until the services have `started`, their frames wait in the ring.
+    /// Fails when the supervisor has gone.
+    pub fn turn(&mut self, started: bool) -> std::io::Result<()> {
+        let [links_changed, woken] = self.wait(started)?;
+        if woken {
+            rustix::io::read(&self.switch.wakeup, &mut [0; 8])?;
+        }
+        if links_changed {
+            self.switch
+                .view
+                .install_links(channel::receive(&self.links)?);
+        }
+
+        // STP: reconfigure if links_changed || woken, handle each BPDU, step.
+        for _bpdu in std::iter::from_fn(|| self.bpdus.receive()).take(BPDUS_A_TURN) {}
+        let now = Instant::now();
+        self.switch.tables().renew_lease(Duration::from_secs(3));
+        for port in self.switch.ports().iter() {
+            let state = trestle_dataplane::PortState::Forwarding;
+            self.switch.tables().set_port_state(port.number, state);
+        }
+        self.deadline = now + LONGEST_SLEEP;
+        self.switch.note_turn(now);
+
+        if started {
+            self.feed_services();
+        }
+        Ok(())
+    }
+
+    fn wait(&self, started: bool) -> std::io::Result<[bool; 2]> {
+        let (links, wakeup) = (self.links.as_fd(), self.switch.wakeup.as_fd());
+        let mut sources = [links, wakeup, self.bpdus.as_fd(), self.punts.as_fd()]
+            .map(|source| PollFd::from_borrowed_fd(source, PollFlags::IN));
+        let watched = sources.len() - usize::from(!started);
+        let timeout = self.deadline.saturating_duration_since(Instant::now());
+        let timeout = Timespec::try_from(timeout).unwrap_or_default();
+        match poll(&mut sources[..watched], Some(&timeout)) {
+            Ok(_) | Err(Errno::INTR) => Ok([0, 1].map(|it| !sources[it].revents().is_empty())),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn feed_services(&mut self) {
+        let (config, ports) = (self.switch.config(), self.switch.ports());
+        let before = self.announced.replace((config.clone(), ports.clone()));
+        let (same_config, same_ports) = before.map_or((false, false), |before| {
+            (Arc::ptr_eq(&before.0, &config), before.1 == ports)
+        });
+        let changes = [(same_config, Event::Config), (same_ports, Event::Ports)];
+        let changes = (changes.into_iter()).filter_map(|(same, event)| (!same).then_some(event));
+        let frames = std::iter::from_fn(|| self.punts.receive()).take(PUNTS_A_TURN);
+
+        let services = self.switch.services();
+        for event in changes.chain(frames.map(Event::Frame)) {
+            services.iter().for_each(|service| service.handle(&event));
+        }
+    }
+}

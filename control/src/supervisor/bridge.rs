@@ -1,0 +1,226 @@
+//! Keeps the data plane in step with the settings.
+
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+};
+
+use anyhow::Context;
+use parking_lot::Mutex;
+use tracing::{info, warn};
+use trestle_dataplane::{Dataplane, Mac, Options, Policy, PortInfo, PortNo, PortSpec, check_port};
+
+use super::account;
+use crate::{
+    config::PortConfig,
+    protocol::{Change, Links, Reply, Rights, Snapshot},
+    settings::{Revision, Settings, diff, tree},
+};
+
+pub(super) struct Bridge {
+    pub dataplane: Dataplane,
+    pub settings: Mutex<Settings>,
+    /// Numbers both links and snapshots.
+    serial: Mutex<u64>,
+}
+
+impl Bridge {
+    /// Attaches every port, or fails with nothing changed.
+    pub fn start(name: &str, mut settings: Settings) -> anyhow::Result<Self> {
+        let revision = settings.current();
+        let config = &revision.config;
+        check_accounts(revision)?;
+        let dataplane = Dataplane::start(Options {
+            datapath: config.dataplane.datapath,
+            cpus: config.dataplane.cpus.iter().map(usize::from).collect(),
+            fdb_capacity: config.dataplane.fdb_size,
+            expected_ports: config.ports.len(),
+        })?;
+        // A port added at run time may be a tap that has not come back yet.
+        let is_required =
+            |port: &PortConfig| !port.optional && revision.file.port(&port.name).is_some();
+        apply(&dataplane, revision, is_required)?;
+        settings.offer_address(new_address(name, &dataplane.ports()));
+        Ok(Self {
+            dataplane,
+            settings: Mutex::new(settings),
+            serial: Mutex::new(0),
+        })
+    }
+
+    pub fn links(&self) -> Links {
+        let mut serial = self.serial.lock();
+        *serial += 1;
+        Links {
+            serial: *serial,
+            ports: self.dataplane.ports(),
+        }
+    }
+
+    pub fn rights(&self) -> anyhow::Result<Rights> {
+        account::rights(&self.settings.lock().current().config)
+    }
+
+    pub fn in_force(&self) -> anyhow::Result<Reply> {
+        let settings = self.settings.lock();
+        let (revision, links) = (settings.current(), self.links());
+        let snapshot = Snapshot {
+            generation: links.serial,
+            config: revision.config.clone(),
+            policy: Arc::new(policy(revision)),
+            address: revision.address().unwrap_or_default(),
+            rights: account::rights(&revision.config)?,
+            operator_gid: account::operator_gid(&revision.config)?,
+            links,
+        };
+        let warnings = revision.warnings.clone();
+        Ok(Reply::InForce { snapshot, warnings })
+    }
+
+    pub fn change(&self, change: &Change, farewells_sent: bool) -> anyhow::Result<Reply> {
+        let mut settings = self.settings.lock();
+        let next = match change {
+            Change::Reload { keep_changes } => settings.reloaded(*keep_changes)?,
+            Change::Edits(edits) => match settings.edited(edits) {
+                Ok(next) => next,
+                Err(invalid) => return Ok(Reply::Invalid(invalid)),
+            },
+        };
+        check_accounts(&next)?;
+        let is_required = |port: &PortConfig| !port.optional;
+        check_new_ports(&self.dataplane, &next, is_required)?;
+        let closing = closing_ports(settings.current(), &next);
+        if !closing.is_empty() && !farewells_sent {
+            return Ok(Reply::Closing(closing));
+        }
+        let summary = summary(change, settings.current(), &next);
+        settings.adopt(next, |from, to| {
+            apply(&self.dataplane, to, is_required)?;
+            apply_admin_states(&self.dataplane, from, to)
+        })?;
+        info!("{summary}");
+        settings
+            .current()
+            .warnings
+            .iter()
+            .for_each(|it| warn!("{it}"));
+        drop(settings);
+        self.in_force()
+    }
+}
+
+fn check_accounts(revision: &Revision) -> anyhow::Result<()> {
+    account::rights(&revision.config)?;
+    account::operator_gid(&revision.config).map(drop)
+}
+
+fn policy(revision: &Revision) -> Policy {
+    let is_port = |name: &str| revision.config.port(name).is_some();
+    (revision.config).policy(|name| revision.number(name).filter(|_| is_port(name)))
+}
+
+fn spec(port: &PortConfig) -> PortSpec {
+    PortSpec {
+        name: port.name.clone(),
+        force: port.force,
+        local: port.local,
+        shutdown: !port.enabled,
+    }
+}
+
+fn check_new_ports(
+    dataplane: &Dataplane,
+    to: &Revision,
+    is_required: impl Fn(&PortConfig) -> bool,
+) -> anyhow::Result<()> {
+    let present = dataplane.ports();
+    for port in &to.config.ports {
+        if is_required(port) && !present.iter().any(|it| it.name == port.name) {
+            check_port(&spec(port))?;
+        }
+    }
+    Ok(())
+}
+
+/// Changes only what differs, so other ports lose no frame.
+fn apply(
+    dataplane: &Dataplane,
+    to: &Revision,
+    is_required: impl Fn(&PortConfig) -> bool,
+) -> anyhow::Result<()> {
+    check_new_ports(dataplane, to, &is_required)?;
+    let mut present = dataplane.ports();
+    // A port that could not be attached is tried afresh if it is now forced.
+    let stays = |it: &PortInfo| {
+        let port = to.config.port(&it.name);
+        port.is_some_and(|port| port.local == it.local && (it.mode.is_some() || !port.force))
+    };
+    let leaving: Vec<_> = present.extract_if(.., |it| !stays(it)).collect();
+    for port in &leaving {
+        dataplane.remove_port(port.number);
+    }
+    dataplane.set_policy(&policy(to))?;
+    for port in &to.config.ports {
+        let number = to.number(&port.name).context("no port number is free")?;
+        let was_waiting = |it: &PortInfo| it.number == number && it.mode.is_none();
+        if present.iter().any(|it| it.number == number) {
+            continue;
+        } else if is_required(port) && !leaving.iter().any(was_waiting) {
+            dataplane.add_port(number, spec(port))?;
+        } else {
+            dataplane.add_port_when_ready(number, spec(port))?;
+        }
+    }
+    Ok(())
+}
+
+fn apply_admin_states(dataplane: &Dataplane, from: &Revision, to: &Revision) -> anyhow::Result<()> {
+    for port in &to.config.ports {
+        let before = from.config.port(&port.name);
+        if before.is_some_and(|before| before.enabled != port.enabled)
+            && let Some(number) = to.number(&port.name)
+        {
+            dataplane.set_port_up(number, port.enabled)?;
+        }
+    }
+    Ok(())
+}
+
+/// The ports that are up and would be shut or removed.
+fn closing_ports(from: &Revision, to: &Revision) -> Vec<PortNo> {
+    let stays_up = |port: &PortConfig| to.config.port(&port.name).is_some_and(|it| it.enabled);
+    let ports = from.config.ports.iter();
+    ports
+        .filter(|port| port.enabled && !stays_up(port))
+        .filter_map(|port| from.number(&port.name))
+        .collect()
+}
+
+/// For the log. It names keys and never values, which may be secret.
+fn summary(change: &Change, from: &Revision, to: &Revision) -> String {
+    const NAMED: usize = 8;
+    let edits = diff(&tree(&from.config), &tree(&to.config));
+    let mut keys: Vec<_> = edits.iter().take(NAMED).map(|edit| edit.name()).collect();
+    match edits.len() {
+        0 => keys.push("nothing".into()),
+        1..=NAMED => {}
+        count => keys.push(format!("{} more", count - NAMED)),
+    }
+    match change {
+        Change::Reload { .. } => format!("reloaded: changed {}", keys.join(", ")),
+        Change::Edits(_) => format!("changed {}", keys.join(", ")),
+    }
+}
+
+/// Not a port's own address, which could later move to another bridge. It follows from one, so
+/// that it is the same again even where the state file is not kept.
+fn new_address(name: &str, ports: &[PortInfo]) -> Mac {
+    let attached = ports.iter().filter(|it| !it.local && it.mode.is_some());
+    let mut hasher = DefaultHasher::new();
+    match attached.min_by_key(|port| port.number) {
+        Some(port) => (name, port.mac).hash(&mut hasher),
+        None => fastrand::u64(..).hash(&mut hasher),
+    }
+    let [a, b, c, d, e, ..] = hasher.finish().to_be_bytes();
+    Mac([0x02, a, b, c, d, e])
+}

@@ -1,0 +1,57 @@
+//! The signals that the supervisor acts on.
+
+use std::{
+    io::{self, Read},
+    os::unix::net::UnixStream,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use signal_hook::{
+    consts::{SIGCHLD, SIGHUP, SIGINT, SIGTERM},
+    flag,
+    low_level::pipe,
+};
+
+pub(super) struct Signals {
+    stop: Arc<AtomicBool>,
+    reload: Arc<AtomicBool>,
+    wakeups: UnixStream,
+}
+
+impl Signals {
+    pub fn catch() -> io::Result<Self> {
+        let (stop, reload) = (Arc::default(), Arc::default());
+        for (signal, raised) in [(SIGTERM, &stop), (SIGINT, &stop), (SIGHUP, &reload)] {
+            flag::register(signal, Arc::clone(raised))?;
+        }
+        let (wakeups, waker) = UnixStream::pair()?;
+        for signal in [SIGTERM, SIGINT, SIGHUP, SIGCHLD] {
+            pipe::register(signal, waker.try_clone()?)?;
+        }
+        Ok(Self {
+            stop,
+            reload,
+            wakeups,
+        })
+    }
+
+    /// Returns at a signal, or after `timeout`.
+    pub fn wait(&self, timeout: Duration) {
+        let timeout = timeout.max(Duration::from_millis(1));
+        if self.wakeups.set_read_timeout(Some(timeout)).is_ok() {
+            let _ = (&self.wakeups).read(&mut [0; 64]);
+        }
+    }
+
+    pub fn stop_wanted(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
+
+    pub fn take_reload(&self) -> bool {
+        self.reload.swap(false, Relaxed)
+    }
+}

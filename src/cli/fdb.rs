@@ -1,0 +1,115 @@
+//! `trestle show fdb`. It prints row by row, since there may be millions.
+
+use std::io::{self, BufWriter, Write};
+
+use clap::Args;
+use serde_json::json;
+use trestle_control::command::{Client, Fdb, FdbFilter};
+use trestle_dataplane::{MAX_PORTS, Mac};
+
+#[derive(Args)]
+pub struct Filter {
+    /// Only the entries of this port
+    #[arg(long)]
+    port: Option<String>,
+    /// Only the entries of this VLAN
+    #[arg(long, value_name = "ID")]
+    vlan: Option<u16>,
+    /// Only the entries for this address
+    #[arg(value_name = "MAC")]
+    address: Option<Mac>,
+}
+
+pub fn show(client: &Client, wanted: Filter, json: bool) -> anyhow::Result<()> {
+    let mut filter = FdbFilter::default();
+    (filter.port, filter.vlan, filter.address) = (wanted.port, wanted.vlan, wanted.address);
+    let fdb = client.fdb(filter)?;
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match json {
+        true => write_json(&mut out, &fdb)?,
+        false => write_table(&mut out, &fdb)?,
+    }
+    Ok(out.flush()?)
+}
+
+/// Each port's name as `spell` gives it, by index. A port that has just left has none.
+fn port_names(fdb: &Fdb, spell: impl Fn(Option<&str>) -> String) -> Vec<String> {
+    let mut names = vec![spell(None); MAX_PORTS];
+    for (number, name) in &fdb.port_names {
+        names[number.index()] = spell(Some(name));
+    }
+    names
+}
+
+/// One entry to a line.
+fn write_json(out: &mut impl Write, fdb: &Fdb) -> io::Result<()> {
+    let mut separator = "";
+    write!(out, "[")?;
+    for entry in &fdb.statics {
+        let entry = json!({
+            "mac": entry.address,
+            "vlan": entry.vlan,
+            "port": entry.ports.first(),
+            "type": "static",
+            "ports": entry.ports,
+            "receive_port": entry.receive_port,
+            "lifetime": entry.lifetime,
+        });
+        write!(out, "{separator}\n  {entry}")?;
+        separator = ",";
+    }
+    let names = port_names(fdb, |name| json!(name).to_string());
+    for station in &fdb.stations {
+        write!(
+            out,
+            "{separator}\n  {{\"mac\":\"{}\",\"vlan\":{},\"port\":{},\"type\":\"dynamic\",\"age_seconds\":{}}}",
+            station.address,
+            station.vlan,
+            names[station.port.index()],
+            station.age_seconds
+        )?;
+        separator = ",";
+    }
+    writeln!(out, "\n]")
+}
+
+fn write_table(out: &mut impl Write, fdb: &Fdb) -> io::Result<()> {
+    let mut row = |address: &str, vlan: &str, kind: &str, age: &str, port: &str| {
+        writeln!(out, "{address:17}  {vlan:>4}  {kind:7}  {age:>7}  {port}")
+    };
+    let vlan = |vlan: Option<u16>| match (fdb.vlan_aware, vlan) {
+        (false, _) => "-".into(),
+        (true, None) => "any".into(),
+        (true, Some(vlan)) => vlan.to_string(),
+    };
+    row("ADDRESS", "VLAN", "TYPE", "AGE", "PORT")?;
+    for entry in &fdb.statics {
+        let mut ports = match entry.ports.is_empty() {
+            true => "none".into(),
+            false => entry.ports.join(", "),
+        };
+        if let Some(port) = &entry.receive_port {
+            ports += &format!(" (from {port})");
+        }
+        if entry.lifetime != Default::default() {
+            ports += &format!(" ({})", json!(entry.lifetime).as_str().unwrap_or_default());
+        }
+        row(
+            &entry.address.to_string(),
+            &vlan(entry.vlan),
+            "static",
+            "-",
+            &ports,
+        )?;
+    }
+    let names = port_names(fdb, |name| name.unwrap_or("-").into());
+    for station in &fdb.stations {
+        let (address, age) = (
+            station.address.to_string(),
+            format!("{}s", station.age_seconds),
+        );
+        let port = &names[station.port.index()];
+        row(&address, &vlan(Some(station.vlan)), "dynamic", &age, port)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! The command line.
+
+mod capture;
+mod change;
+mod fdb;
+mod manual;
+mod print;
+mod run;
+mod show;
+
+use clap::{Parser, Subcommand};
+use trestle_control::{command::Client, process};
+
+/// A managed Ethernet switch in software.
+///
+/// `trestle run eth1 eth2` is a working, loop-safe, discoverable switch. The other commands look
+/// at a running bridge, or change it. Changes are saved, and outlive a restart.
+#[derive(Parser)]
+#[command(name = "trestle", version)]
+pub struct Cli {
+    /// Which of the machine's bridges
+    #[arg(long, global = true, default_value = "trestle", display_order = 90)]
+    name: String,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a bridge in the foreground
+    Run(run::Run),
+    /// Check a configuration file
+    Check(run::Check),
+    /// Look at a running bridge
+    Show(show::Show),
+    /// Say where a frame would go, and which rule decides
+    Explain(show::Explain),
+    /// Write a port's frames as pcapng
+    Capture(capture::Capture),
+    #[command(flatten)]
+    Change(change::Change),
+    /// Print the manual page
+    Man,
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
+    #[command(name = process::SUBCOMMAND, hide = true)]
+    ControlProcess,
+}
+
+impl Cli {
+    pub fn run(self) -> anyhow::Result<()> {
+        let client = Client::new(&self.name);
+        match self.command {
+            Command::Run(run) => run.run(&self.name),
+            Command::Check(check) => check.run(),
+            Command::Show(show) => show.run(&client),
+            Command::Explain(explain) => explain.run(&client),
+            Command::Capture(capture) => capture.run(&client),
+            Command::Change(change) => print::report(&client.run(change.command()?)?, false),
+            Command::Man => manual::man_page(),
+            Command::Completions { shell } => manual::completions(shell),
+            Command::ControlProcess => {
+                run::start_logging()?;
+                process::run()
+            }
+        }
+    }
+}
+
+/// Reads a flag's value as the configuration file would spell it.
+fn keyword<T: serde::de::DeserializeOwned>(word: String) -> serde_json::Result<T> {
+    serde_json::from_value(word.to_lowercase().into())
+}
+
+#[test]
+fn the_command_line_is_consistent() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
+}

@@ -1,0 +1,129 @@
+//! `trestle run` and `trestle check`.
+
+use std::{
+    env,
+    io::{self, Write},
+    net::SocketAddr,
+    path::PathBuf,
+};
+
+use anyhow::anyhow;
+use clap::{
+    Args,
+    builder::{PossibleValuesParser, TypedValueParser},
+};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::{filter::Targets, prelude::*};
+use trestle_control::{
+    config::{CpuSet, Source},
+    supervisor,
+};
+use trestle_dataplane::Datapath;
+
+use super::keyword;
+
+#[derive(Args)]
+pub struct Run {
+    /// The TOML file to read; flags override it
+    #[arg(long, short, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Where to keep what must outlive a restart [default: /var/lib/trestle/NAME]
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+    /// Run one worker on each of these CPUs, as in 2-5,8
+    #[arg(long, value_name = "LIST")]
+    cpus: Option<CpuSet>,
+    /// Forward at once and flood BPDUs, with no protection from loops
+    #[arg(long)]
+    no_stp: bool,
+    /// auto: the fastest correct path; xsk: every frame through the workers; xdp: every port as a NIC
+    #[arg(long, ignore_case = true, value_parser = datapaths())]
+    datapath: Option<Datapath>,
+    /// Where the SNMP agent listens [default: 127.0.0.1:161]
+    #[arg(long, value_name = "ADDR:PORT")]
+    snmp: Option<SocketAddr>,
+    /// Where metrics are served [default: 127.0.0.1:9942]
+    #[arg(long, value_name = "ADDR:PORT")]
+    metrics: Option<SocketAddr>,
+    /// Take ports even if they have IP addresses, which then stop working
+    #[arg(long)]
+    force: bool,
+    /// Interfaces to bridge, beside those in the file
+    #[arg(value_name = "PORT")]
+    ports: Vec<String>,
+}
+
+fn datapaths() -> impl TypedValueParser<Value = Datapath> {
+    PossibleValuesParser::new(["auto", "xsk", "xdp"]).try_map(keyword)
+}
+
+impl Run {
+    pub fn run(self, name: &str) -> anyhow::Result<()> {
+        start_logging()?;
+        let mut source = Source::default();
+        source.file = self.config;
+        let flags = &mut source.flags;
+        flags.ports = self.ports;
+        flags.force = self.force;
+        flags.no_stp = self.no_stp;
+        flags.datapath = self.datapath;
+        flags.cpus = self.cpus;
+        flags.snmp = self.snmp;
+        flags.metrics = self.metrics;
+        supervisor::run(name, source, self.state_dir)
+    }
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// The TOML file to check
+    #[arg(long, short, value_name = "FILE")]
+    config: PathBuf,
+    /// Print the settings that it gives, as JSON
+    #[arg(long)]
+    json: bool,
+    /// Ports that `trestle run` will be given beside those in the file
+    #[arg(value_name = "PORT")]
+    ports: Vec<String>,
+}
+
+impl Check {
+    pub fn run(self) -> anyhow::Result<()> {
+        let mut source = Source::default();
+        source.file = Some(self.config.clone());
+        source.flags.ports = self.ports;
+        let config = source.load()?;
+        if self.json {
+            return super::print::json(&config.without_secrets());
+        }
+        Ok(writeln!(
+            io::stdout(),
+            "{} is valid",
+            self.config.display()
+        )?)
+    }
+}
+
+pub fn start_logging() -> anyhow::Result<()> {
+    let level = match env::var("TRESTLE_LOG") {
+        Ok(word) if !word.is_empty() => word
+            .parse()
+            .map_err(|_| anyhow!("TRESTLE_LOG is {word:?}; use error, warn, info or debug"))?,
+        _ => LevelFilter::INFO,
+    };
+    // Libraries are left out: they log each bad packet that a stranger cares to send.
+    let ours = Targets::new().with_target("trestle", level);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    // The journal adds the time itself.
+    let lines = match env::var_os("JOURNAL_STREAM") {
+        Some(_) => lines.without_time().boxed(),
+        None => lines.boxed(),
+    };
+    Ok(tracing_subscriber::registry()
+        .with(lines)
+        .with(ours)
+        .try_init()?)
+}

@@ -62,10 +62,7 @@ impl Maps {
             // An even multiplier would lose the key's top bits.
             word.store(u64::from_ne_bytes(random) | 1, Relaxed);
         }
-        tables
-            .shared()
-            .fdb_homes
-            .store(fdb::home_count(buckets as usize), Relaxed);
+        tables.shared().fdb_buckets.store(buckets.into(), Relaxed);
         Ok(Self {
             programs,
             tables: Arc::new(tables),

@@ -17,14 +17,12 @@ struct route {
 /* The slot's value word, or NULL. dataplane/src/fdb/ explains the table and its protocol. */
 static __always_inline __u64 *fdb_find(struct shared *bridge, __u64 key, __u64 *value)
 {
-	__u64 hash = (key ^ bridge->fdb_seed[0]) * bridge->fdb_seed[1];
-
-	hash = (hash ^ hash >> 32) * FDB_MIXER;
-	__u32 home = (hash >> 32) * bridge->fdb_homes >> 32;
+	__u64 mixed = (key ^ bridge->fdb_seed[0]) * bridge->fdb_seed[1];
+	__u32 hash = (mixed ^ mixed >> 32) * FDB_MIXER >> 32;
 
 #pragma nounroll
-	for (__u32 probe = 0; probe < FDB_PROBES; probe++) {
-		__u32 index = home + probe;
+	for (__u32 probe = 0; probe < FDB_PROBES; probe++, hash = hash * FDB_STEP + 1) {
+		__u32 index = hash * bridge->fdb_buckets >> 32;
 		struct bucket *bucket = bpf_map_lookup_elem(&fdb, &index);
 
 		if (!bucket)

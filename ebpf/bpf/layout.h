@@ -10,7 +10,8 @@
 #define PAIR_IFINDEX_BASE 1000
 
 #define FDB_SLOTS 4
-#define FDB_PROBES 8
+#define FDB_PROBES 12
+#define FDB_STEP 0x915f77f5
 #define FDB_PORT 0x3f
 #define FDB_LIVE 0x40
 #define FDB_EPOCH 0xffff0000
@@ -63,7 +64,7 @@ struct shared {
 	__u64 flags;
 	__u64 discovery_mac;
 	__u64 fdb_seed[2];
-	__u64 fdb_homes;
+	__u64 fdb_buckets;
 	__u64 stations[MAX_PORTS];
 	struct port ports[MAX_PORTS];
 	struct vlan vlans[VLAN_IDS];

@@ -12,8 +12,10 @@ pub const VLAN_IDS: usize = 4096;
 pub const PAIR_IFINDEX_BASE: u32 = 1000;
 
 pub const FDB_SLOTS: usize = 4;
-/// How many buckets, from its home on, may hold a key.
-pub const FDB_PROBES: usize = 8;
+/// How many buckets may hold a key. In a full table, all are taken for one key in 10^9.
+pub const FDB_PROBES: usize = 12;
+/// Takes a key's hash from one of its buckets to the next.
+pub const FDB_STEP: u32 = 0x915f_77f5;
 pub const FDB_PORT: u64 = 0x3f;
 pub const FDB_LIVE: u64 = 0x40;
 pub const FDB_EPOCH: u64 = 0xffff_0000;
@@ -85,8 +87,7 @@ pub struct Shared {
     pub flags: AtomicU64,
     pub discovery_mac: AtomicU64,
     pub fdb_seed: [AtomicU64; 2],
-    /// How many buckets can be a key's home.
-    pub fdb_homes: AtomicU64,
+    pub fdb_buckets: AtomicU64,
     /// For each port, its flush epoch (under [`FDB_EPOCH`]) and number of stations (top half).
     pub stations: [AtomicU64; MAX_PORTS],
     pub ports: [Port; MAX_PORTS],
@@ -257,7 +258,7 @@ mod tests {
             layout!(Vlan => "vlan": members untagged),
             layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
                 learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
-                fdb_homes stations ports vlans punt_clocks fdb_aged),
+                fdb_buckets stations ports vlans punt_clocks fdb_aged),
             layout!(Bucket => "bucket": keys values),
             layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
             layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full
@@ -269,7 +270,7 @@ mod tests {
                 "__builtin_offsetof(struct punt_record, frame)".into(),
                 size_of::<PuntHeader>() as u64,
             )],
-            constants!(MAX_PORTS MAX_QUEUES MAX_STATICS VLAN_IDS PAIR_IFINDEX_BASE FDB_SLOTS FDB_PROBES
+            constants!(MAX_PORTS MAX_QUEUES MAX_STATICS VLAN_IDS PAIR_IFINDEX_BASE FDB_SLOTS FDB_PROBES FDB_STEP
                 FDB_PORT FDB_LIVE FDB_EPOCH FDB_MIXER BRIDGE_VLAN_AWARE BRIDGE_FLOOD_BPDUS
                 BRIDGE_SNOOPING BRIDGE_HAS_STATICS PUNT_BPDU PUNT_DISCOVERY PUNT_LMP PUNT_SNOOP
                 PUNT_OTHER PUNT_KINDS PUNT_BYTES DROP_NO_SOCKET DROP_MALFORMED STATIC_DOUBT),

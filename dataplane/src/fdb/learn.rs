@@ -26,9 +26,8 @@ pub(crate) struct Swept {
 
 impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
     pub(super) fn observe(&self, key: StationKey, port: PortNo, now: u32, limit: u64) -> Learned {
-        let home = self.home(key);
         loop {
-            let found = self.find(key, home);
+            let found = self.find(key);
             let known = found.as_ref().filter(|(_, old)| self.is_unflushed(*old));
             if let Some((slot, old)) = known.filter(|(_, old)| old.port() == port) {
                 let seen_again = Value::live(port, old.0, now).replacing(*old);
@@ -43,7 +42,7 @@ impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
                 Err(refusal) => return refusal,
             };
             let Some((slot, old)) = found else {
-                return self.insert(key, home, new);
+                return self.insert(key, new);
             };
             if slot.value.replace(old.0, new.replacing(old).0) {
                 self.uncount(old);
@@ -86,9 +85,9 @@ impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
         });
     }
 
-    fn insert(&self, key: StationKey, home: u32, value: Value) -> Learned {
+    fn insert(&self, key: StationKey, value: Value) -> Learned {
         let Some(claimed) = self
-            .window(home)
+            .window(key)
             .find(|slot| slot.key.get() == 0 && slot.key.replace(0, key.0))
         else {
             self.uncount(value);
@@ -99,11 +98,13 @@ impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
             .set(value.replacing(Value(claimed.value.get())).0);
         // Of two learners with one key, at least one now sees both slots.
         W::fence();
-        for copy in self
-            .window(home)
-            .filter(|slot| slot.read(key).is_some())
-            .skip(1)
-        {
+        let mut copies = self.window(key).filter(|slot| slot.read(key).is_some());
+        let first = copies.next();
+        for copy in copies.filter(|copy| {
+            first
+                .as_ref()
+                .is_some_and(|first| !std::ptr::eq(first.key, copy.key))
+        }) {
             while copy
                 .read(key)
                 .is_some_and(|value| !self.remove(&copy, value))

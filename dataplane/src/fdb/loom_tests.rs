@@ -77,7 +77,7 @@ fn race(capacity: u64, before: Action, threads: &'static [Action], after: Action
             .map(|(_, key, value)| (key, value))
             .collect();
         assert_eq!(
-            slots(&table.buckets)
+            slots(&table.buckets[0])
                 .filter(|slot| slot.key.get() != 0)
                 .count(),
             live.len()

@@ -1,7 +1,8 @@
 //! The filtering database: a fixed-size hash table that takes no locks.
 //!
-//! A key lives in one of the [`FDB_PROBES`] buckets from its home on. A bucket is one cache line
-//! of four slots, and the table is at most half full, so the home bucket nearly always has it.
+//! A key lives in one of [`FDB_PROBES`] buckets that its hash picks. A bucket is one cache line of
+//! four slots, and the table is at most half full, so the first, its home, nearly always has it.
+//! The buckets are scattered, not adjacent: runs of full ones would turn keys away too early.
 //!
 //! - A slot is claimed by swapping its key in, and counts once its value is live.
 //! - A reader loads the key, the value and the key again, so it never mixes two stations.
@@ -24,7 +25,7 @@ use std::sync::atomic::AtomicU64;
 use entry::Value;
 pub use entry::{FdbEntry, StationKey};
 pub use learn::Learned;
-use trestle_ebpf::layout::{Bucket, FDB_MIXER, FDB_PROBES, FDB_SLOTS};
+use trestle_ebpf::layout::{Bucket, FDB_MIXER, FDB_PROBES, FDB_SLOTS, FDB_STEP};
 use word::Word;
 
 use crate::PortNo;
@@ -51,17 +52,11 @@ pub(crate) const fn bucket_count(capacity: u32) -> u32 {
     capacity / 2
 }
 
-/// The last buckets are nobody's home, so that a probe never wraps.
-pub(crate) const fn home_count(buckets: usize) -> u64 {
-    buckets.saturating_sub(FDB_PROBES) as u64 + 1
-}
-
 pub(crate) struct Fdb<'a, W = AtomicU64, const PORTS: usize = { crate::MAX_PORTS }> {
     buckets: &'a [Bucket<W>],
     /// Each port's number of stations (top half) and epoch.
     ports: &'a [W; PORTS],
     seed: [u64; 2],
-    homes: u64,
     capacity: u64,
 }
 
@@ -93,7 +88,6 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
             buckets,
             ports,
             seed,
-            homes: home_count(buckets.len()),
             capacity,
         }
     }
@@ -107,7 +101,7 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
     }
 
     pub fn get(&self, key: StationKey, now: u32) -> Option<FdbEntry> {
-        let (_, value) = self.find(key, self.home(key))?;
+        let (_, value) = self.find(key)?;
         self.describe(key, value, now)
     }
 
@@ -137,20 +131,27 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
 
     /// The seed is secret, so that nobody can choose addresses which crowd one bucket.
     #[inline]
-    fn home(&self, key: StationKey) -> u32 {
+    fn hash(&self, key: StationKey) -> u32 {
         let hash = (key.0 ^ self.seed[0]).wrapping_mul(self.seed[1]);
-        let hash = (hash ^ hash >> 32).wrapping_mul(FDB_MIXER);
-        (((hash >> 32) * self.homes) >> 32) as u32
+        ((hash ^ hash >> 32).wrapping_mul(FDB_MIXER) >> 32) as u32
     }
 
-    fn window(&self, home: u32) -> impl Iterator<Item = Slot<'a, W>> + use<'a, W, PORTS> {
-        let from_home = self.buckets.get(home as usize..).unwrap_or_default();
-        slots(&from_home[..from_home.len().min(FDB_PROBES)])
+    #[inline]
+    fn bucket_index(&self, hash: u32) -> usize {
+        ((u64::from(hash) * self.buckets.len() as u64) >> 32) as usize
+    }
+
+    /// The slots that may hold `key`, home first. In a small table some come up twice.
+    fn window(&self, key: StationKey) -> impl Iterator<Item = Slot<'a, W>> {
+        let next = |hash: &u32| Some(hash.wrapping_mul(FDB_STEP).wrapping_add(1));
+        let hashes = std::iter::successors(Some(self.hash(key)), next)
+            .take(FDB_PROBES.min(self.buckets.len()));
+        hashes.flat_map(|hash| slots(&self.buckets[self.bucket_index(hash)]))
     }
 
     #[inline(never)]
-    fn find(&self, key: StationKey, home: u32) -> Option<(Slot<'a, W>, Value)> {
-        self.window(home)
+    fn find(&self, key: StationKey) -> Option<(Slot<'a, W>, Value)> {
+        self.window(key)
             .find_map(|slot| slot.read(key).map(|value| (slot, value)))
     }
 
@@ -165,24 +166,22 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
             key: &bucket.keys[slot],
             value: &bucket.values[slot],
         };
-        likely.read(key).or_else(|| Some(self.find(key, home)?.1))
+        likely.read(key).or_else(|| Some(self.find(key)?.1))
     }
 }
 
-fn slots<W>(buckets: &[Bucket<W>]) -> impl Iterator<Item = Slot<'_, W>> {
-    buckets.iter().flat_map(|bucket| {
-        bucket
-            .keys
-            .iter()
-            .zip(&bucket.values)
-            .map(|(key, value)| Slot { key, value })
-    })
+fn slots<W>(bucket: &Bucket<W>) -> impl Iterator<Item = Slot<'_, W>> {
+    bucket
+        .keys
+        .iter()
+        .zip(&bucket.values)
+        .map(|(key, value)| Slot { key, value })
 }
 
 fn live_slots<W: Word>(
     buckets: &[Bucket<W>],
 ) -> impl Iterator<Item = (Slot<'_, W>, StationKey, Value)> {
-    slots(buckets).filter_map(|slot| {
+    buckets.iter().flat_map(slots).filter_map(|slot| {
         let key = StationKey(slot.key.get());
         let value = slot.read(key).filter(|_| key.0 != 0)?;
         Some((slot, key, value))
@@ -192,15 +191,15 @@ fn live_slots<W: Word>(
 impl<W: Word, const PORTS: usize> Stations for Fdb<'_, W, PORTS> {
     #[inline(always)]
     fn prefetch(&self, key: StationKey) -> u32 {
-        let home = self.home(key);
+        let home = self.bucket_index(self.hash(key));
         #[cfg(target_arch = "x86_64")]
         {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            let bucket = self.buckets.as_ptr().wrapping_add(home as usize);
+            let bucket = self.buckets.as_ptr().wrapping_add(home);
             // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 has SSE.
             unsafe { _mm_prefetch::<_MM_HINT_T0>(bucket.cast()) };
         }
-        home
+        home as u32
     }
 
     #[inline(always)]

@@ -78,6 +78,24 @@ fn a_table_takes_exactly_its_capacity() {
 }
 
 #[test]
+fn no_seed_turns_a_station_away_early() {
+    let (table, mut random) = (Table::new(1000), fastrand::Rng::with_seed(1));
+    for _ in 0..1500 {
+        let fdb = Fdb::new(
+            &table.buckets,
+            &table.ports,
+            [random.u64(..), random.u64(..) | 1],
+            1000,
+        );
+        assert!(
+            (0..1000)
+                .all(|n| fdb.learn(key(n), PortNo::from_index(0), 0, None) == Learned::NewStation)
+        );
+        assert_eq!(fdb.sweep(2, 1).aged, 1000);
+    }
+}
+
+#[test]
 fn a_station_is_current_for_the_rest_of_its_second() {
     let (table, port) = (Table::new(16), PortNo::from_index(5));
     let fdb = table.fdb();

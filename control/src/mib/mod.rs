@@ -21,14 +21,17 @@
 pub mod bridge;
 mod cache;
 mod conventions;
+pub(crate) mod entity;
 mod index;
 mod interface;
+pub(crate) mod interfaces;
 mod notification;
 mod oid;
 pub mod p_bridge;
 pub mod q_bridge;
 mod rows;
 mod set;
+pub(crate) mod system;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -19,6 +19,11 @@ impl Notification {
         }
     }
 
+    /// The one with this number under snmpTraps.
+    pub(crate) fn standard(number: u32) -> Self {
+        Self::new([1, 3, 6, 1, 6, 3, 1, 1, 5, number])
+    }
+
     /// Adds a variable. `instance` includes the index, or a scalar's 0.
     pub fn with(mut self, instance: impl Into<Oid>, value: Value) -> Self {
         self.variables.push((instance.into(), value));

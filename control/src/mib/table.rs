@@ -25,6 +25,7 @@ enum Access<R> {
 pub struct Table<R> {
     rows: Rows<R>,
     columns: Vec<(u32, Getter<R>, Access<R>)>,
+    implied: fn(&R) -> bool,
 }
 
 impl<R: 'static> Table<R> {
@@ -33,6 +34,7 @@ impl<R: 'static> Table<R> {
         Self {
             rows: Rows::snapshot(rows),
             columns: Vec::new(),
+            implied: |_| false,
         }
     }
 
@@ -43,6 +45,7 @@ impl<R: 'static> Table<R> {
         Self {
             rows: Rows::seeking(seek),
             columns: Vec::new(),
+            implied: |_| false,
         }
     }
 
@@ -123,6 +126,11 @@ impl<R: 'static> Table<R> {
         self
     }
 
+    /// Lets a manager create a row that is already there, if the agent made it by itself.
+    pub fn implied_where(self, implied: fn(&R) -> bool) -> Self {
+        Self { implied, ..self }
+    }
+
     fn add(
         mut self,
         number: u32,
@@ -146,6 +154,7 @@ impl<R: 'static> Table<R> {
                 get,
                 access,
                 status_column,
+                implied: self.implied,
             };
             (number, Box::new(column) as Box<dyn Object>)
         })
@@ -157,11 +166,18 @@ struct Column<R> {
     get: Getter<R>,
     access: Access<R>,
     status_column: Option<u32>,
+    implied: fn(&R) -> bool,
 }
 
 impl<R: 'static> Column<R> {
     fn exists(&self, index: &[u32]) -> bool {
         self.rows.with(index, |_| ()).is_some()
+    }
+
+    /// Whether the row exists, as far as writing `status` to its RowStatus is concerned.
+    fn is_taken(&self, index: &[u32], status: &Value) -> bool {
+        let implied = self.rows.with(index, self.implied);
+        implied.is_some_and(|implied| !(implied && RowChange::creates(status)))
     }
 
     /// Whether a read-create column has a row to write to.
@@ -203,7 +219,7 @@ impl<R: 'static> Object for Column<R> {
             ..
         } = *write;
         match &self.access {
-            Access::Status(change) => RowChange::asked(value, self.exists(index), phase)?
+            Access::Status(change) => RowChange::asked(value, self.is_taken(index, value), phase)?
                 .map_or(Ok(()), |asked| change(draft, index, asked)),
             _ if phase != Phase::Columns => Ok(()),
             Access::ReadOnly => Err(SetError::NotWritable),

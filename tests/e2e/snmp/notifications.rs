@@ -1,0 +1,148 @@
+//! What `snmptrapd` receives.
+
+use super::*;
+use crate::support::snmp::{Manager, SETTINGS, TrapReceiver};
+use crate::support::*;
+
+const COLD_START: &str = "1.3.6.1.6.3.1.1.5.1";
+const WARM_START: &str = "1.3.6.1.6.3.1.1.5.2";
+const AUTHENTICATION_FAILURE: &str = "1.3.6.1.6.3.1.1.5.5";
+const ENT_CONFIG_CHANGE: &str = "1.3.6.1.2.1.47.2.0.1";
+const ENGINE_ID: &str = "1.3.6.1.6.3.10.2.1.1.0";
+const ENGINE_BOOTS: &str = "1.3.6.1.6.3.10.2.1.2.0";
+const NOC_KEYS: &str = "noc SHA-256 correct-horse AES battery-staple\nauthUser log noc priv";
+
+#[test]
+fn each_trap_arrives() {
+    let (mut bridge, [h1, h2]) = Bridge::with_hosts();
+    let h3 = Host::attach(&bridge, "p3", 3);
+    let traps = TrapReceiver::start(&bridge);
+    bridge.configure(SETTINGS);
+    bridge.start("--no-stp p1 p2");
+    let manager = Manager::new(&bridge);
+    let (p1, p2) = (bridge.ifindex("p1"), bridge.ifindex("p2"));
+    traps.expect(COLD_START);
+
+    manager.set(&format!("{IF_X_ENTRY}.14.{p2} i 2"));
+    h2.ip("link set eth0 down");
+    wait_for_eq("p2", "2", || manager.get(&format!("{IF_ENTRY}.8.{p2}")));
+    for (state, trap, status) in [("down", LINK_DOWN, "2"), ("up", LINK_UP, "1")] {
+        h1.ip(&format!("link set eth0 {state}"));
+        let trap = wait_for("p1 is reported", || {
+            traps
+                .received(trap)
+                .into_iter()
+                .rfind(|trap| trap.variables[0].1 == p1.to_string())
+        });
+        let expected = [(1, &*p1.to_string()), (7, "1"), (8, status)]
+            .map(|(column, value)| (format!("{IF_ENTRY}.{column}.{p1}"), value.into()));
+        assert_eq!(trap.variables[..3], expected);
+    }
+    assert_eq!(traps.received(LINK_DOWN).len(), 1, "p2's traps are off");
+
+    let stranger = Manager::with(&bridge, "-v2c -c wrong -t 0.1", "127.0.0.1");
+    stranger.try_run("snmpget", SYS_UP_TIME);
+    bridge.cli("port add p3");
+    traps.expect(ENT_CONFIG_CHANGE);
+    assert!(
+        traps.received(AUTHENTICATION_FAILURE).is_empty(),
+        "they are off by default"
+    );
+    for last_change in ["2.1.47.1.4.1", "2.1.31.1.5", "2.1.31.1.6"] {
+        wait_until(last_change, || {
+            manager.number(&format!("1.3.6.1.{last_change}.0")) > 0
+        });
+    }
+    manager.set("1.3.6.1.2.1.11.30.0 i 1");
+    stranger.try_run("snmpget", SYS_UP_TIME);
+    traps.expect(AUTHENTICATION_FAILURE);
+    drop(h3);
+}
+
+#[test]
+fn v3_traps_are_still_accepted_after_each_kind_of_restart() {
+    let (mut bridge, [h1]) = Bridge::with_hosts();
+    bridge.configure(&format!(
+        "{NOC}[[snmp.target]]\naddress = '127.0.0.1:162'\nuser = 'noc'\n"
+    ));
+    bridge.start("--no-stp p1");
+    let manager = Manager::with(&bridge, AS_NOC, "127.0.0.1");
+    let engine_id = manager.octets(ENGINE_ID);
+    let shown = bridge.show("snmp")["engine_id"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    let traps = TrapReceiver::with(
+        &bridge,
+        "127.0.0.1:162",
+        &format!("createUser -e 0x{shown} {NOC_KEYS}"),
+    );
+    h1.ip("link set eth0 down");
+    assert!(
+        traps
+            .expect(LINK_DOWN)
+            .security
+            .contains("SNMP v3, user noc")
+    );
+
+    bridge.signal_control(Signal::KILL);
+    traps.expect(WARM_START);
+    bridge.kill();
+    bridge.start_again();
+    h1.ip("link set eth0 up");
+    traps.expect(LINK_UP);
+    assert_eq!(
+        traps
+            .all()
+            .iter()
+            .rfind(|trap| [COLD_START, WARM_START].contains(&&*trap.oid))
+            .unwrap()
+            .oid,
+        COLD_START
+    );
+    assert_eq!(
+        (manager.octets(ENGINE_ID), manager.number(ENGINE_BOOTS)),
+        (engine_id, 3)
+    );
+}
+
+#[test]
+fn informs_reach_a_receiver_that_starts_late() {
+    let (mut bridge, [_h1]) = Bridge::with_hosts();
+    bridge.enable_ipv6(&["lo"]);
+    let target = |address, key| {
+        format!(
+            "[[snmp.target]]\naddress = '{address}'\n{key}\ninform = true\ntimeout = '100ms'\nretries = 100\n"
+        )
+    };
+    bridge.configure(
+        &[
+            NOC.into(),
+            target("127.0.0.1:162", "user = 'noc'"),
+            target("[::1]:162", "community = 'informs'"),
+        ]
+        .concat(),
+    );
+    bridge.start("--no-stp p1");
+
+    let traps = TrapReceiver::with(
+        &bridge,
+        "udp:127.0.0.1:162,udp6:[::1]:162",
+        &format!("createUser {NOC_KEYS}\nauthCommunity log informs"),
+    );
+    for security in [
+        "INFORM, SNMP v3, user noc",
+        "INFORM, SNMP v2c, community informs",
+    ] {
+        wait_until(security, || {
+            traps
+                .received(COLD_START)
+                .iter()
+                .any(|trap| trap.security.starts_with(security))
+        });
+    }
+    wait_until("both are acknowledged", || {
+        bridge.show("snmp")["notifications"]["sent"].as_u64() >= Some(2)
+    });
+    assert_eq!(bridge.show("snmp")["notifications"]["lost"], 0);
+}

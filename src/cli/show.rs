@@ -36,8 +36,6 @@ enum Topic {
     Lmp,
     /// IDRP's peers and routes
     Idrp,
-    /// The SNMP agent
-    Snmp,
     /// The running configuration, without secrets
     Config,
     /// How the running configuration differs from the file
@@ -56,7 +54,6 @@ impl Show {
             Topic::Multicast => "multicast",
             Topic::Lmp => "lmp",
             Topic::Idrp => "idrp",
-            Topic::Snmp => "snmp",
             Topic::Config => "config",
             Topic::Changes => "changes",
         };

@@ -120,6 +120,8 @@ fn syntax_message(text: &str, offset: usize, message: &str) -> String {
         format!("{message}; replace the curly quotes with straight ones")
     } else if holds(&['\u{a0}', '\u{200b}', '\u{202f}', '\u{feff}']) {
         format!("{message}; the line holds an invisible character, so type it again")
+    } else if line.is_some_and(|line| line.starts_with("```")) {
+        "this line is Markdown, not TOML; remove it".into()
     } else {
         message.to_owned()
     }

@@ -107,3 +107,28 @@ fn confine_files() -> Result<RulesetStatus, RulesetError> {
         .restrict_self()?;
     Ok(status.ruleset)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{fs, io::ErrorKind::PermissionDenied, thread};
+
+    use super::*;
+
+    #[test]
+    fn a_confined_thread_reads_proc_and_touches_no_other_file() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let path = file.path().to_owned();
+        let confined = thread::spawn(move || {
+            let status = confine_files().unwrap();
+            assert_ne!(
+                status,
+                RulesetStatus::NotEnforced,
+                "this test needs Landlock"
+            );
+            assert!(fs::read("/proc/self/status").is_ok());
+            assert_eq!(fs::read(&path).unwrap_err().kind(), PermissionDenied);
+            assert_eq!(fs::write(&path, "x").unwrap_err().kind(), PermissionDenied);
+        });
+        confined.join().unwrap();
+    }
+}

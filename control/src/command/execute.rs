@@ -47,9 +47,9 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
             (switch.tables()).flush(PortSet::only(port_number(switch, &port)?));
         }
         Command::Migrate(port) => {
-            let _port = port_number(switch, &port)?;
+            let port = port_number(switch, &port)?;
             ensure!(switch.config().stp.enabled, "spanning tree is off");
-            // STP: switch.stp().request_migration(port);
+            switch.stp().request_migration(port);
             switch.wake();
         }
         Command::Set(assignments) => edit(switch, |config| {

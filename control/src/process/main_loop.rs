@@ -15,7 +15,7 @@ use rustix::{
 };
 use trestle_dataplane::{PortInfo, Punts};
 
-use crate::{channel, config::Config, service::Event, switch::Switch};
+use crate::{channel, config::Config, service::Event, stp, switch::Switch};
 
 /// Well within the shortest lease.
 const LONGEST_SLEEP: Duration = Duration::from_millis(250);
@@ -24,6 +24,7 @@ const PUNTS_A_TURN: usize = 32;
 
 pub(super) struct MainLoop {
     switch: Arc<Switch>,
+    stp: stp::Driver,
     links: UnixStream,
     bpdus: Punts,
     punts: Punts,
@@ -35,6 +36,7 @@ pub(super) struct MainLoop {
 impl MainLoop {
     pub fn new(switch: Arc<Switch>, links: UnixStream, bpdus: Punts, punts: Punts) -> Self {
         Self {
+            stp: stp::Driver::start(switch.clone()),
             switch,
             links,
             bpdus,
@@ -57,15 +59,18 @@ impl MainLoop {
                 .install_links(channel::receive(&self.links)?);
         }
 
-        // STP: reconfigure if links_changed || woken, handle each BPDU, step.
-        for _bpdu in std::iter::from_fn(|| self.bpdus.receive()).take(BPDUS_A_TURN) {}
-        let now = Instant::now();
-        self.switch.tables().renew_lease(Duration::from_secs(3));
-        for port in self.switch.ports().iter() {
-            let state = trestle_dataplane::PortState::Forwarding;
-            self.switch.tables().set_port_state(port.number, state);
+        if links_changed || woken {
+            self.stp.reconfigure();
         }
-        self.deadline = now + LONGEST_SLEEP;
+        for bpdu in std::iter::from_fn(|| self.bpdus.receive()).take(BPDUS_A_TURN) {
+            self.stp.handle_bpdu(bpdu.port, bpdu.frame);
+        }
+        let now = Instant::now();
+        self.deadline = now
+            + self
+                .stp
+                .step()
+                .map_or(LONGEST_SLEEP, |due| due.min(LONGEST_SLEEP));
         self.switch.note_turn(now);
 
         if started {

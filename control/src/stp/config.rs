@@ -29,10 +29,11 @@ pub struct Config {
     pub bpdu_guard_recovery: Duration,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Version {
     Stp,
+    #[default]
     Rstp,
 }
 

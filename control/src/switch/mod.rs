@@ -36,6 +36,7 @@ use crate::{
     protocol::{Reply, Request, Welcome, boot_clock},
     service::Service,
     settings::Edit,
+    stp,
 };
 
 const OUT_OF_TURN: &str = "the supervisor answered another question";
@@ -53,6 +54,7 @@ pub struct Switch {
     supervisor: Mutex<UnixStream>,
     checkpoints: Checkpoints,
     held: Mutex<PortSet>,
+    stp: stp::Shared,
     services: RwLock<Vec<Arc<dyn Service>>>,
     notifications: (Sender<Notification>, Receiver<Notification>),
     last_turn: Mutex<Instant>,
@@ -77,6 +79,7 @@ impl Switch {
             supervisor: Mutex::new(supervisor),
             checkpoints,
             held: Mutex::default(),
+            stp: stp::Shared::default(),
             services: RwLock::default(),
             notifications: bounded(QUEUED_NOTIFICATIONS),
             last_turn: Mutex::new(Instant::now()),
@@ -159,6 +162,10 @@ impl Switch {
 
     pub fn is_held(&self, port: PortNo) -> bool {
         self.held.lock().contains(port)
+    }
+
+    pub(crate) fn stp(&self) -> &stp::Shared {
+        &self.stp
     }
 
     /// Makes the main loop turn now.

@@ -19,6 +19,7 @@ pub(super) fn show(switch: &Switch, what: &str) -> anyhow::Result<Report> {
     match what {
         "bridge" => Ok(bridge::report(switch)),
         "ports" => Ok(ports::report(switch)),
+        "stp" => Ok(crate::stp::report(switch)),
         "vlans" => Ok(vlans::report(switch)),
         "config" => settings::config(switch),
         "changes" => settings::changes(switch),

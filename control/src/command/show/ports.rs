@@ -16,6 +16,7 @@ struct Port<'a> {
 }
 
 pub(super) fn report(switch: &Switch) -> Report {
+    let tree = switch.stp().status();
     let (config, infos, tables) = (switch.config(), switch.ports(), switch.tables());
     let ports: Vec<_> = (infos.iter())
         .filter_map(|info| {
@@ -23,7 +24,7 @@ pub(super) fn report(switch: &Switch) -> Report {
                 info,
                 config: config.port(&info.name)?,
                 state: tables.port_state(info.number),
-                role: None, // STP
+                role: (tree.port(info.number).filter(|_| tree.enabled)).map(|it| it.role.name()),
                 addresses: tables.fdb_len_on(info.number),
                 counters: tables.counters(info.number),
             })

@@ -1,0 +1,193 @@
+//! Joins the machines to the switch, on the control process's main loop.
+//!
+//! The order within a step is what keeps the network free of loops:
+//! 1. Ports that stop are set before ports that start.
+//! 2. The checkpoint is written before any BPDU leaves, so a successor never knows less than the
+//!    neighbours have been told.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tracing::{info, warn};
+use trestle_dataplane::{MAX_PORTS, PortInfo, PortNo, PortState};
+
+use super::bridge::{Bridge, Outcome};
+use super::config::PortConfig;
+use super::port::{Link, Port};
+use super::status::Status;
+use super::vector::BridgeId;
+use crate::config::Config;
+use crate::mib;
+use crate::protocol::boot_clock;
+use crate::switch::{Slot, Switch};
+
+pub struct Driver {
+    switch: Arc<Switch>,
+    bridge: Bridge,
+    /// Whether the bridge holds anything that a lapse of the lease would make stale.
+    has_run: bool,
+    outdated: bool,
+    bpdus: Vec<(PortNo, Vec<u8>)>,
+    /// The state last set for each port, and how often its link had dropped by then. The data plane
+    /// blocks a port whose link drops, and that must stand until the machines have seen the drop.
+    applied: [Option<(PortState, u64)>; MAX_PORTS],
+}
+
+impl Driver {
+    /// Takes up where the last control process left off, if there was one.
+    pub fn start(switch: Arc<Switch>) -> Self {
+        let saved = switch
+            .restore(Slot::Stp)
+            .and_then(|saved| serde_json::from_slice(&saved).ok());
+        let config = switch.config();
+        Self {
+            has_run: saved.is_some(),
+            bridge: saved.unwrap_or_else(|| {
+                Bridge::new(
+                    bridge_id(&switch, &config),
+                    config.stp.clone(),
+                    boot_clock(),
+                )
+            }),
+            switch,
+            outdated: true,
+            bpdus: Vec::new(),
+            applied: [None; MAX_PORTS],
+        }
+    }
+
+    /// Notes that the settings, the ports or the holds on them may have changed.
+    pub fn reconfigure(&mut self) {
+        self.outdated = true;
+    }
+
+    pub fn handle_bpdu(&mut self, port: PortNo, frame: Vec<u8>) {
+        self.bpdus.push((port, frame));
+    }
+
+    /// Acts on all that has happened, and says how soon a timer runs out. It also renews the
+    /// lease, so it must be called several times a second.
+    pub fn step(&mut self) -> Option<Duration> {
+        let clock = boot_clock();
+        self.bridge.advance(clock);
+        self.renew_lease();
+        if std::mem::take(&mut self.outdated) {
+            self.read_switch();
+        }
+        for port in self.switch.stp().take_migrations().iter() {
+            self.bridge.migrate(port);
+        }
+        for (port, frame) in self.bpdus.drain(..) {
+            self.bridge.handle_frame(port, &frame);
+        }
+
+        let outcome = self.bridge.settle();
+        self.apply_states();
+        self.switch.tables().flush(outcome.flush);
+        if let Ok(saved) = serde_json::to_vec(&self.bridge) {
+            self.switch.checkpoint(Slot::Stp, &saved);
+        }
+        self.announce(outcome);
+
+        self.bridge
+            .poll_timeout()
+            .map(|due| due.saturating_sub(clock))
+    }
+
+    /// Neighbours give up on a silent bridge three hello times after its last BPDU, which may be
+    /// a hello time old already.
+    fn lease(&self) -> Duration {
+        self.bridge.config.hello_time * 3 / 2
+    }
+
+    fn renew_lease(&mut self) {
+        let held = self.switch.tables().renew_lease(self.lease());
+        if std::mem::replace(&mut self.has_run, true) && !held && self.bridge.config.enabled {
+            warn!(
+                "spanning tree was away for longer than its lease, so its ports start again from discarding"
+            );
+            self.bridge.restart();
+            self.bpdus.clear();
+            self.applied.fill(None);
+            self.outdated = true;
+        }
+    }
+
+    fn read_switch(&mut self) {
+        let config = self.switch.config();
+        let ports = self.switch.ports();
+        let links = ports
+            .iter()
+            .filter_map(|port| Some((port.number, self.link(&config, port)?)));
+        let links: Vec<_> = links.collect();
+        self.bridge
+            .configure(bridge_id(&self.switch, &config), &config.stp, links);
+    }
+
+    fn link(&self, config: &Config, port: &PortInfo) -> Option<Link> {
+        let settings = &config.port(&port.name)?.stp;
+        Some(Link {
+            name: port.name.clone(),
+            address: port.mac,
+            up: port.link_up,
+            downs: port.link_downs,
+            held: self.switch.is_held(port.number),
+            mirrors: self
+                .switch
+                .policy()
+                .mirror
+                .is_some_and(|mirror| mirror.to == port.number),
+            speed_mbps: port.speed_mbps,
+            full_duplex: port.full_duplex,
+            config: PortConfig {
+                bpdu_filter: settings.bpdu_filter || port.local,
+                ..settings.clone()
+            },
+        })
+    }
+
+    fn apply_states(&mut self) {
+        let mut applied = [None; MAX_PORTS];
+        for starting in [false, true] {
+            for port in &self.bridge.ports {
+                let (number, state) = (port.number(), state_to_apply(port));
+                if (state == PortState::Forwarding) == starting {
+                    applied[number.index()] = Some((state, port.link.downs));
+                    if applied[number.index()] != self.applied[number.index()] {
+                        self.switch.tables().set_port_state(number, state);
+                    }
+                }
+            }
+        }
+        self.applied = applied;
+    }
+
+    fn announce(&self, outcome: Outcome) {
+        for (port, frame) in outcome.frames {
+            self.switch.inject(port, &frame);
+        }
+        self.switch.stp().publish(Status::of(&self.bridge));
+        if let Some(trap) = outcome.trap {
+            self.switch.notify(mib::bridge::notification(trap));
+        }
+        for line in outcome.log {
+            match line.warning {
+                true => warn!("stp: {}", line.text),
+                false => info!("stp: {}", line.text),
+            }
+        }
+    }
+}
+
+fn bridge_id(switch: &Switch, config: &Config) -> BridgeId {
+    BridgeId::new(config.bridge.priority, switch.address())
+}
+
+/// A port outside the protocol is left open while its link is down, so that it forwards as soon as
+/// the link returns, even if this process is away.
+fn state_to_apply(port: &Port) -> PortState {
+    match port.link.config.bpdu_filter && !port.is_barred() {
+        true => PortState::Forwarding,
+        false => port.state(),
+    }
+}

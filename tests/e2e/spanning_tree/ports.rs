@@ -1,0 +1,98 @@
+//! Edge ports, the guards, the filter, and a bridge without spanning tree.
+
+use super::*;
+
+/// An RST BPDU from a designated port of a bridge that outranks all others.
+fn superior_bpdu(from: &Host) -> Vec<u8> {
+    let bridge = [&[0, 0][..], &from.mac.0].concat();
+    let header = [0x42, 0x42, 0x03, 0, 0, 2, 2, 0x0c];
+    let port_and_times = [0x80, 1, 0, 0, 20, 0, 1, 0, 15, 0, 0];
+    let payload = [&header[..], &bridge, &[0; 4], &bridge, &port_and_times].concat();
+    frame::llc(Mac::BRIDGE_GROUP, from.mac, &payload)
+}
+
+#[test]
+fn edge_ports_open_and_guards_close() {
+    let (mut bridge, [plain, bpdu_guarded, root_guarded, filtered]) = Bridge::with_hosts();
+    bridge.configure(
+        r#"
+        stp.hello_time = "1s"
+        port = [
+            { name = "p1" },
+            { name = "p2", stp = { edge = true, bpdu_guard = true } },
+            { name = "p3", stp = { edge = true, root_guard = true } },
+            { name = "p4", stp.bpdu_filter = true },
+        ]
+        "#,
+    );
+    let behind_filter = filtered.wire();
+    bridge.start("");
+    bpdu_guarded.ping(&root_guarded);
+    assert_eq!(
+        port(&bridge, "p2")["reason"],
+        "it is configured as an edge port"
+    );
+    assert_eq!(
+        port(&bridge, "p1")["path_cost"],
+        2000,
+        "a veth runs at 10 Gbit/s"
+    );
+
+    for host in [&bpdu_guarded, &filtered] {
+        host.wire().send(&superior_bpdu(host));
+    }
+    let offer = superior_bpdu(&root_guarded);
+    let offers = root_guarded.flood(10, move |_| offer.clone());
+    expect_port(&bridge, "p2", "disabled disabled");
+    expect_port(&bridge, "p3", "alternate discarding");
+    assert_eq!(
+        ["p2", "p3"].map(|name| port(&bridge, name)["guard"].take()),
+        ["bpdu", "root"]
+    );
+    assert!(!bpdu_guarded.reaches(&filtered) && !root_guarded.reaches(&filtered));
+    assert_eq!(bridge.show("stp")["is_root"], true);
+    assert!(bridge.cli("show stp").contains("root guard refuses"));
+    bridge.wait_for_log("BPDU guard saw a BPDU");
+
+    plain.ping(&filtered);
+    assert_eq!(port(&bridge, "p1")["edge"], true);
+    assert!(!behind_filter.drain().iter().any(|frame| is_bpdu(frame)));
+
+    offers.stop().unwrap();
+    bridge.cli("port down p2");
+    bridge.cli("port up p2");
+    bpdu_guarded.ping(&filtered);
+    bridge.cli("set port.p3.stp.root_guard false");
+    root_guarded.wire().send(&superior_bpdu(&root_guarded));
+    expect_port(&bridge, "p3", "root forwarding");
+}
+
+#[test]
+fn without_spanning_tree_ports_forward_and_bpdus_are_flooded() {
+    let (mut bridge, [h1, h2]) = Bridge::with_hosts();
+    let wire = h2.wire();
+    bridge.start("--no-stp p1 p2");
+    assert_eq!(port(&bridge, "p1")["reason"], "spanning tree is off");
+
+    let bpdu = superior_bpdu(&h1);
+    h1.wire().send(&bpdu);
+    assert_eq!(wire.expect("a BPDU", is_bpdu), bpdu);
+    assert!(bridge.cli("show stp").contains("Spanning tree is off"));
+}
+
+#[test]
+fn spanning_tree_can_be_turned_on_and_off_while_running() {
+    let (mut bridge, [h1, h2]) = Bridge::with_hosts();
+    bridge.configure("stp.enabled = false\nport = [{ name = 'p1', stp.edge = false }]");
+    bridge.start("p1 p2");
+    h1.ping(&h2);
+
+    let wire = h1.wire();
+    bridge.cli("set stp.enabled true");
+    wire.expect("a BPDU", is_bpdu);
+    expect_port(&bridge, "p1", "designated discarding");
+    assert!(!h1.reaches(&h2));
+
+    bridge.cli("set stp.enabled false");
+    h1.ping(&h2);
+}

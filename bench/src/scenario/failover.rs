@@ -1,10 +1,203 @@
-//! The failover scenario.
+//! How long spanning tree keeps traffic waiting: after a link fails, and when a bridge starts.
 
-use anyhow::{Result, bail};
+use std::any::Any;
+use std::thread::sleep;
+use std::time::{Duration, SystemTime};
 
-use crate::results::Recorder;
+use anyhow::{Context, Result, ensure};
+use trestle_bench::PATIENCE;
+use trestle_bench::flood::Flood;
+use trestle_bench::frame::{self, station};
+use trestle_bench::ovs::OpenVswitch;
+use trestle_bench::packet::{Arrival, PacketSocket};
+use trestle_bench::trestle::Trestle;
+use trestle_dataplane::Mac;
+use trestle_dataplane::lab::{Namespace, veth};
+
+use crate::results::{Reading, Recorder};
 use crate::setup::Setup;
+use crate::subject::require_tool;
 
-pub fn run(_: &Setup, _: &mut Recorder) -> Result<()> {
-    bail!("this scenario is not written yet")
+/// Which makes an outage known to 0.2 ms.
+const PROBES_PER_SECOND: u32 = 5000;
+/// Lets a topology change end, so that each failure meets a network at rest.
+const REST: Duration = Duration::from_secs(4);
+/// Traffic has resumed once this many probes in a row arrive.
+const STEADY_PROBES: u32 = 1000;
+
+const SENDER: Mac = station(1);
+const RECEIVER: Mac = station(2);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Subject {
+    Trestle,
+    OpenVswitch,
+}
+
+impl Subject {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Trestle => "trestle",
+            Self::OpenVswitch => "ovs-rstp",
+        }
+    }
+
+    /// Runs a bridge with default timers, until the result is dropped.
+    fn start(
+        self,
+        setup: &Setup,
+        node: &Namespace,
+        priority: u16,
+        others: &[&str],
+        edges: &[&str],
+    ) -> Result<Box<dyn Any>> {
+        let ports = [others, edges].concat();
+        match self {
+            Self::Trestle => {
+                let mut trestle = Trestle::new(&setup.trestle, node)?;
+                let edges: String = edges
+                    .iter()
+                    .map(|name| format!("[[port]]\nname = '{name}'\nstp.edge = true\n"))
+                    .collect();
+                trestle.configure(&format!("bridge.priority = {priority}\n{edges}"))?;
+                trestle.start(&ports.join(" "))?;
+                Ok(Box::new(trestle))
+            }
+            Self::OpenVswitch => {
+                let ovs = OpenVswitch::start(node)?;
+                ovs.add_bridge(
+                    "br0",
+                    &format!("rstp_enable=true other_config:rstp-priority={priority}"),
+                    &ports,
+                )?;
+                for name in edges {
+                    ovs.vsctl(&format!(
+                        "set port {name} other_config:rstp-port-admin-edge=true"
+                    ))?;
+                }
+                Ok(Box::new(ovs))
+            }
+        }
+    }
+}
+
+pub fn run(setup: &Setup, recorder: &mut Recorder) -> Result<()> {
+    let mut subjects = vec![Subject::Trestle];
+    if !setup.quick {
+        require_tool("ovs-vswitchd", "openvswitch-switch")?;
+        subjects.push(Subject::OpenVswitch);
+    }
+    for _ in 0..setup.rounds {
+        for &subject in &subjects {
+            setup.check_interrupt()?;
+            fail_links(setup, subject, recorder)?;
+            for (load, configured) in [
+                ("detected edge port", false),
+                ("configured edge port", true),
+            ] {
+                let wait = first_frame(setup, subject, configured)?;
+                recorder.record(
+                    load,
+                    subject.name(),
+                    Reading::new("first frame after start", "ms", milliseconds(wait)),
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+/// In a triangle with the root `a`, `c` has an alternate port ready, while `b` must ask for one.
+fn fail_links(setup: &Setup, subject: Subject, recorder: &mut Recorder) -> Result<()> {
+    let [a, b, c] = [
+        Namespace::new("a")?,
+        Namespace::new("b")?,
+        Namespace::new("c")?,
+    ];
+    veth(&a, "to-b", &b, "to-a")?;
+    veth(&a, "to-c", &c, "to-a")?;
+    veth(&b, "to-c", &c, "to-b")?;
+    let [sender, behind_b, behind_c] = [host(&a, "host")?, host(&b, "host")?, host(&c, "host")?];
+    let _bridges = [
+        subject.start(setup, &a, 4096, &["to-b", "to-c"], &["host"])?,
+        subject.start(setup, &b, 8192, &["to-a", "to-c"], &["host"])?,
+        subject.start(setup, &c, 12288, &["to-a", "to-b"], &["host"])?,
+    ];
+
+    let cases = [
+        ("failover to an alternate port", "to-c", &behind_c),
+        ("failover by handshake", "to-b", &behind_b),
+    ];
+    for (load, link, receiver) in cases.into_iter().take(if setup.quick { 1 } else { 2 }) {
+        sleep(if setup.quick { REST / 4 } else { REST });
+        let socket = PacketSocket::open(receiver, "eth0")?;
+        // Every bridge learns the receiver, so that it has something stale to flush.
+        socket.send(&frame::numbered(Mac::BROADCAST, RECEIVER, 0))?;
+        let probes = probe(&sender)?;
+        until_steady(&socket, 0)?;
+        a.ip(&format!("link set {link} down"))?;
+        let outage = until_steady(&socket, probes.sent())?;
+        recorder.record(
+            load,
+            subject.name(),
+            Reading::new("outage", "ms", milliseconds(outage)),
+        );
+        a.ip(&format!("link set {link} up"))?;
+    }
+    Ok(())
+}
+
+/// From the launch of a bridge's first process to the first frame between two of its hosts.
+fn first_frame(setup: &Setup, subject: Subject, configured: bool) -> Result<Duration> {
+    let node = Namespace::new("bridge")?;
+    let (sender, receiver) = (host(&node, "p1")?, host(&node, "p2")?);
+    let socket = PacketSocket::open(&receiver, "eth0")?;
+    let _probes = probe(&sender)?;
+    let (others, edges) = ["p1", "p2"].split_at(if configured { 0 } else { 2 });
+    let start = SystemTime::now();
+    let _bridge = subject.start(setup, &node, 32768, others, edges)?;
+    Ok(next_probe(&socket)?.1.duration_since(start)?)
+}
+
+fn host(bridge: &Namespace, port: &str) -> Result<Namespace> {
+    let host = Namespace::new("host")?;
+    veth(bridge, port, &host, "eth0")?;
+    Ok(host)
+}
+
+fn probe(sender: &Namespace) -> Result<Flood> {
+    Flood::start(sender, "eth0", PROBES_PER_SECOND, |number| {
+        frame::numbered(RECEIVER, SENDER, number)
+    })
+}
+
+fn next_probe(socket: &PacketSocket) -> Result<(u32, SystemTime)> {
+    let start = SystemTime::now();
+    loop {
+        let Arrival { frame, time } = socket.receive(PATIENCE)?.context("no traffic passes")?;
+        if let Some(number) = frame::number(&frame) {
+            return Ok((number, time));
+        }
+        ensure!(start.elapsed()? < PATIENCE, "no traffic passes");
+    }
+}
+
+/// Reads probes until those after number `first` arrive steadily. Returns the time from the last
+/// arrival before any loss to the first arrival after all of it.
+fn until_steady(socket: &PacketSocket, first: u32) -> Result<Duration> {
+    let (mut last, mut last_time) = next_probe(socket)?;
+    let (mut stopped, mut resumed, mut steady_from) = (None, last_time, first.max(last));
+    while last < steady_from + STEADY_PROBES {
+        let (number, time) = next_probe(socket)?;
+        if number > last + 1 {
+            stopped.get_or_insert(last_time);
+            (resumed, steady_from) = (time, steady_from.max(number));
+        }
+        (last, last_time) = (last.max(number), time);
+    }
+    Ok(resumed.duration_since(stopped.unwrap_or(resumed))?)
+}
+
+fn milliseconds(time: Duration) -> f64 {
+    time.as_secs_f64() * 1000.0
 }

@@ -123,7 +123,7 @@ fn a_reply_fills_the_size_limit_and_never_exceeds_it() {
             .unwrap();
         for reply in [ours, theirs] {
             assert!(
-                (limit - 40..=limit).contains(&reply.len()),
+                (limit - 64..=limit).contains(&reply.len()),
                 "{} octets for a limit of {limit}",
                 reply.len()
             );

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, net::IpAddr, ops::RangeInclusive, time::Duratio
 use serde::{Deserialize, Serialize};
 use trestle_dataplane::Mac;
 
-use super::connection::Connection;
+use super::{connection::Connection, id::Address};
 use crate::config::{Invalid, duration};
 
 pub(super) const INTERVAL_SECONDS: RangeInclusive<i32> = 5..=32768;
@@ -16,7 +16,7 @@ pub(super) const NOTIFICATION_SECONDS: RangeInclusive<i32> = 5..=3600;
 pub(super) const MAX_HOLD_SECONDS: RangeInclusive<i32> = 1..=i32::MAX;
 const MAX_NEIGHBORS: RangeInclusive<i32> = 1..=1024;
 /// As many as fit in an LLDP frame beside the longest names.
-const MAX_ADDRESSES: usize = 8;
+pub(super) const MAX_ADDRESSES: usize = 8;
 
 /// What the discovery protocols share.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -267,6 +267,32 @@ impl Default for PortConfig {
 }
 
 impl PortConfig {
+    /// Whether LLDP tells this port's neighbours of a management address.
+    pub(super) fn offers(&self, address: &Address) -> bool {
+        !self.lldp_omit.contains(&OptionalTlv::ManagementAddress)
+            && address
+                .ip()
+                .is_none_or(|ip| !self.lldp_omit_addresses.contains(&ip))
+    }
+
+    /// Changes what [`offers`](Self::offers) says of one of `all` our addresses, and of no other.
+    pub(super) fn set_offered(
+        &mut self,
+        address: &Address,
+        offered: bool,
+        all: impl Iterator<Item = IpAddr>,
+    ) {
+        if offered && self.lldp_omit.remove(&OptionalTlv::ManagementAddress) {
+            self.lldp_omit_addresses.extend(all);
+        }
+        match (address.ip(), offered) {
+            (Some(ip), true) => self.lldp_omit_addresses.remove(&ip),
+            (Some(ip), false) => self.lldp_omit_addresses.insert(ip),
+            // The MAC address is offered only when there is no other.
+            (None, _) => !offered && self.lldp_omit.insert(OptionalTlv::ManagementAddress),
+        };
+    }
+
     /// `path` is this table's own, such as `port[0].discovery`.
     pub fn validate(&self, path: &str) -> Result<(), Invalid> {
         let mut ids = BTreeSet::new();

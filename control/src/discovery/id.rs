@@ -126,11 +126,7 @@ impl fmt::Display for Id {
 /// A neighbour's text, made harmless.
 pub(crate) fn readable(bytes: &[u8]) -> String {
     // Some equipment sends the terminator of a C string too.
-    bytes
-        .strip_suffix(&[0])
-        .unwrap_or(bytes)
-        .escape_ascii()
-        .to_string()
+    crate::text::from_bytes(bytes.strip_suffix(&[0]).unwrap_or(bytes))
 }
 
 /// A network address of any IANA address family.

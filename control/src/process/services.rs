@@ -11,6 +11,7 @@ pub(super) fn start_early(_switch: &Arc<Switch>) -> anyhow::Result<()> {
 
 /// The SNMP agent comes last, since it gathers the MIBs of the others.
 pub(super) fn start_others(switch: &Arc<Switch>) -> anyhow::Result<()> {
+    start(switch, crate::discovery::start)?;
     start(switch, crate::snooping::start)?;
     start(switch, crate::idrp::start)?;
     start(switch, crate::metrics::start)?;

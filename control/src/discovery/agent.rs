@@ -1,0 +1,363 @@
+//! The discovery agent: frames, time and settings go in; frames and notifications come out.
+//!
+//! Time is the switch's uptime, because that is what the MIBs stamp their rows with.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    time::Duration,
+};
+
+use trestle_dataplane::PortNo;
+
+use super::{
+    LldpMode,
+    changes::{Change, Changes},
+    journal::Journal,
+    local::{Local, LocalPort},
+    store::{Key, Learned, Neighbor, Store},
+    transmitter::Transmitter,
+    wire::{self, Message, Protocol},
+};
+
+/// A neighbour's first frame can overtake the news that its link is up.
+const LINK_NEWS_DELAY: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Output {
+    Frame(PortNo, Vec<u8>),
+    LldpChanged(Changes),
+    PtopoChanged(Changes),
+    /// A manual row aged out, and should leave the configuration.
+    ManualExpired(Key),
+}
+
+/// For one protocol on one port.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Counters {
+    pub sent: u64,
+    /// Valid frames, including those whose sender found no room.
+    pub received: u64,
+    pub malformed: u64,
+    /// Valid frames that had a TLV discarded.
+    pub flawed: u64,
+    pub no_room: u64,
+    pub discarded_tlvs: u64,
+    pub unrecognized_tlvs: u64,
+    pub ageouts: u64,
+    /// LLDP-MIB's count, which starts again when the port is re-enabled.
+    pub ageouts_since_enabled: u64,
+}
+
+#[derive(Debug, Default)]
+struct Port {
+    transmitters: [Transmitter; Protocol::ALL.len()],
+    counters: [Counters; Protocol::ALL.len()],
+    journal: Journal,
+}
+
+pub struct Agent {
+    local: Local,
+    ports: BTreeMap<PortNo, Port>,
+    store: Store,
+    random: fastrand::Rng,
+    output: VecDeque<Output>,
+}
+
+impl Agent {
+    pub fn new(random: fastrand::Rng) -> Self {
+        Self {
+            local: Local::default(),
+            ports: BTreeMap::new(),
+            store: Store::default(),
+            random,
+            output: VecDeque::new(),
+        }
+    }
+
+    pub fn local(&self) -> &Local {
+        &self.local
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn counters(&self, port: PortNo, protocol: Protocol) -> Counters {
+        self.ports
+            .get(&port)
+            .map(|port| port.counters[protocol as usize])
+            .unwrap_or_default()
+    }
+
+    /// Takes the present state of the switch, its ports and its settings.
+    pub fn configure(&mut self, now: Duration, local: Local) {
+        if local == self.local {
+            return;
+        }
+        let old = std::mem::replace(&mut self.local, local.clone());
+        // A number may pass to another port between two calls.
+        let stays = |number: &PortNo| {
+            old.ports
+                .get(number)
+                .zip(local.ports.get(number))
+                .is_some_and(|(was, is)| was.name == is.name)
+        };
+        self.ports.retain(|number, _| stays(number));
+        self.store
+            .remove(now, Change::Delete, |(port, _), _| !stays(&port));
+        let reported = local
+            .ports
+            .iter()
+            .filter(|(_, port)| port.settings.lldp_notifications);
+        self.store.tally.lldp_reported = reported.map(|(&number, _)| number).collect();
+
+        for (&number, port) in &local.ports {
+            self.ports.entry(number).or_default();
+            if let Some(was) = old.ports.get(&number).filter(|_| stays(&number)) {
+                self.follow_link(now, number, was, port);
+                self.follow_lldp_mode(now, number, old.lldp_mode(was), local.lldp_mode(port));
+            }
+            self.replan(now, number, port.link_up);
+            self.check_settings(now, number);
+        }
+        let mut seen = BTreeMap::new();
+        self.remove(
+            now,
+            "is dropped to keep within discovery.max_neighbors",
+            |(port, _), neighbor| {
+                let count = seen.entry((port, neighbor.protocol)).or_insert(0);
+                *count += 1;
+                *count > local.discovery.max_neighbors
+            },
+        );
+        let manual = local.ports.iter().flat_map(|(&number, port)| {
+            port.settings
+                .connections
+                .iter()
+                .map(move |row| ((number, row.id), row.clone()))
+        });
+        self.store.set_manual(now, manual.collect());
+    }
+
+    /// IEEE 802.1AB keeps neighbours while a link is down, and starts afresh when it comes back.
+    fn follow_link(&mut self, now: Duration, number: PortNo, was: &LocalPort, is: &LocalPort) {
+        let dropped = was.link_up && (!is.link_up || was.link_downs != is.link_downs);
+        if dropped {
+            for transmitter in self
+                .ports
+                .get_mut(&number)
+                .into_iter()
+                .flat_map(|port| &mut port.transmitters)
+            {
+                transmitter.handle_link_down();
+            }
+        }
+        if is.link_up && (dropped || !was.link_up) {
+            self.remove(
+                now,
+                "is forgotten: the link came up anew",
+                |(port, _), neighbor| {
+                    port == number
+                        && (neighbor.cut_off || neighbor.verified + LINK_NEWS_DELAY < now)
+                },
+            );
+        } else if dropped {
+            self.store
+                .on_port_mut(number)
+                .for_each(|neighbor| neighbor.cut_off = true);
+        }
+    }
+
+    /// See lldpPortConfigAdminStatus and lldpStatsRxPortAgeoutsTotal.
+    fn follow_lldp_mode(&mut self, now: Duration, number: PortNo, was: LldpMode, is: LldpMode) {
+        if was != is && (was == LldpMode::Off || is == LldpMode::Transmit) {
+            self.remove(
+                now,
+                "is forgotten: the port's LLDP mode changed",
+                |(port, _), neighbor| port == number && neighbor.protocol == Protocol::Lldp,
+            );
+            if let (Some(port), LldpMode::Off) = (self.ports.get_mut(&number), was) {
+                port.counters[Protocol::Lldp as usize].ageouts_since_enabled = 0;
+            }
+        }
+    }
+
+    fn replan(&mut self, now: Duration, number: PortNo, may_speak: bool) {
+        let Some((port, local)) = self
+            .ports
+            .get_mut(&number)
+            .zip(self.local.ports.get(&number))
+        else {
+            return;
+        };
+        for protocol in Protocol::ALL {
+            let plan = self.local.plan(local, protocol).filter(|_| may_speak);
+            if let Some(goodbye) = port.transmitters[protocol as usize].follow(now, plan) {
+                port.counters[protocol as usize].sent += 1;
+                self.output.push_back(Output::Frame(number, goodbye));
+            }
+        }
+    }
+
+    /// Says goodbye on a port that is about to be shut. The next `configure` has the last word.
+    pub fn close_port(&mut self, now: Duration, number: PortNo) {
+        self.replan(now, number, false);
+        if let Some(port) = self.local.ports.get_mut(&number) {
+            port.link_up = false;
+        }
+        self.store
+            .on_port_mut(number)
+            .for_each(|neighbor| neighbor.cut_off = true);
+    }
+
+    pub fn forget(&mut self, now: Duration, key: Key) {
+        self.remove(now, "was deleted by a manager", |held, _| held == key);
+    }
+
+    pub fn handle_frame(&mut self, now: Duration, number: PortNo, frame: &[u8]) {
+        let Some((port, local)) = self
+            .ports
+            .get_mut(&number)
+            .zip(self.local.ports.get(&number))
+        else {
+            return;
+        };
+        let Some(frame) = wire::parse(frame, &self.local.pdp)
+            .filter(|frame| self.local.listens(local, frame.protocol))
+        else {
+            return;
+        };
+        let protocol = frame.protocol;
+        let counters = &mut port.counters[protocol as usize];
+        let Ok(Message {
+            advert,
+            discarded_tlvs,
+            unrecognized_tlvs,
+        }) = frame.message
+        else {
+            counters.malformed += 1;
+            return;
+        };
+        counters.received += 1;
+        counters.flawed += u64::from(discarded_tlvs > 0);
+        counters.discarded_tlvs += discarded_tlvs;
+        counters.unrecognized_tlvs += unrecognized_tlvs;
+
+        if advert.ttl == 0 {
+            return self.remove(now, "said goodbye", |(port, _), known| {
+                port == number && known.protocol == protocol && known.advert.same_sender(&advert)
+            });
+        }
+        let limit = self.local.discovery.max_neighbors.into();
+        match self
+            .store
+            .learn(now, number, protocol, frame.source, advert, limit)
+        {
+            Learned::NoRoom => {
+                counters.no_room += 1;
+                return port.journal.warn_full(now, &local.name);
+            }
+            Learned::Known => {}
+            Learned::New(key) => {
+                let newcomer = &self.store.neighbors()[&key];
+                port.journal.note(now, &local.name, newcomer, "appeared");
+                port.transmitters[protocol as usize].handle_new_neighbor(now);
+                // On a link that is still up, it may be a second port of ours on one segment.
+                let advert = newcomer.advert.clone();
+                self.remove(now, "moved to another port", |_, known| {
+                    known.cut_off && known.protocol == protocol && known.advert.same_sender(&advert)
+                });
+            }
+        }
+        self.check_settings(now, number);
+    }
+
+    /// Warns once of each mismatch between the port and a neighbour on it.
+    fn check_settings(&mut self, now: Duration, number: PortNo) {
+        let Some((port, local)) = self
+            .ports
+            .get_mut(&number)
+            .zip(self.local.ports.get(&number))
+        else {
+            return;
+        };
+        for neighbor in self.store.on_port_mut(number) {
+            let mismatches = local.mismatches(&neighbor.advert);
+            for new in mismatches
+                .iter()
+                .filter(|found| !neighbor.mismatches.contains(found))
+            {
+                port.journal
+                    .warn(now, &local.name, neighbor, &new.explain());
+            }
+            neighbor.mismatches = mismatches;
+        }
+    }
+
+    fn remove(&mut self, now: Duration, why: &str, doomed: impl FnMut(Key, &Neighbor) -> bool) {
+        for ((port, _), neighbor) in self.store.remove(now, Change::Delete, doomed) {
+            self.note(now, port, &neighbor, why);
+        }
+    }
+
+    fn note(&mut self, now: Duration, number: PortNo, neighbor: &Neighbor, what: &str) {
+        if let Some((port, local)) = self
+            .ports
+            .get_mut(&number)
+            .zip(self.local.ports.get(&number))
+        {
+            port.journal.note(now, &local.name, neighbor, what);
+        }
+    }
+
+    /// Does what is due. Call it after every other input too.
+    pub fn handle_timeout(&mut self, now: Duration) {
+        let max_hold = self.local.discovery.max_hold_time;
+        for ((number, _), neighbor) in self.store.remove(now, Change::AgeOut, |_, neighbor| {
+            neighbor.expires(max_hold) <= now
+        }) {
+            self.note(now, number, &neighbor, "aged out");
+            if let Some(port) = self.ports.get_mut(&number) {
+                let counters = &mut port.counters[neighbor.protocol as usize];
+                counters.ageouts += 1;
+                counters.ageouts_since_enabled += 1;
+            }
+        }
+        self.output.extend(
+            self.store
+                .age_ptopo_rows(now, max_hold)
+                .into_iter()
+                .map(Output::ManualExpired),
+        );
+        for (&number, port) in &mut self.ports {
+            for (transmitter, counters) in port.transmitters.iter_mut().zip(&mut port.counters) {
+                if let Some(frame) = transmitter.poll_frame(now, &mut self.random) {
+                    counters.sent += 1;
+                    self.output.push_back(Output::Frame(number, frame));
+                }
+            }
+        }
+        let tally = &mut self.store.tally;
+        if tally.lldp.poll_report() {
+            self.output.push_back(Output::LldpChanged(tally.lldp));
+        }
+        if tally.ptopo.poll_report() {
+            self.output.push_back(Output::PtopoChanged(tally.ptopo));
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Duration> {
+        let sends = self
+            .ports
+            .values()
+            .flat_map(|port| &port.transmitters)
+            .filter_map(Transmitter::deadline);
+        sends
+            .chain(self.store.deadline(self.local.discovery.max_hold_time))
+            .min()
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.output.pop_front()
+    }
+}

@@ -1,0 +1,304 @@
+//! The one store of neighbours, whichever way they became known.
+
+use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
+
+use trestle_dataplane::{MAX_PORTS, Mac, PortNo, PortSet};
+
+use super::{
+    Connection,
+    changes::{Change, Changes},
+    id::Numbering,
+    local::Mismatch,
+    wire::{Advert, Protocol},
+};
+
+/// A port, and the row's lldpRemIndex or ptopoConnIndex.
+pub type Key = (PortNo, u32);
+
+fn rows_of(port: PortNo) -> RangeInclusive<Key> {
+    (port, 0)..=(port, u32::MAX)
+}
+
+#[derive(Debug, Clone)]
+pub struct Neighbor {
+    pub protocol: Protocol,
+    pub advert: Advert,
+    pub source: Mac,
+    pub several_sources: bool,
+    pub changed: Duration,
+    pub verified: Duration,
+    /// Not heard since its link dropped.
+    pub cut_off: bool,
+    /// An LLDP neighbour is no row of ptopoConnTable if its identifiers are too long for that,
+    /// or once ptopoConfigMaxHoldTime has passed.
+    pub in_ptopo: bool,
+    /// Those already logged.
+    pub mismatches: Vec<Mismatch>,
+}
+
+impl Neighbor {
+    pub fn expires(&self, max_hold: Duration) -> Duration {
+        let ttl = Duration::from_secs(self.advert.ttl.into());
+        self.verified
+            + if self.protocol == Protocol::Lldp {
+                ttl
+            } else {
+                ttl.min(max_hold)
+            }
+    }
+}
+
+/// A connection entered by hand.
+#[derive(Debug, Clone)]
+pub struct Manual {
+    pub connection: Connection,
+    pub changed: Duration,
+    pub verified: Duration,
+    /// Aged out, and waiting to be taken out of the configuration.
+    pub expired: bool,
+}
+
+impl Manual {
+    pub fn expires(&self, max_hold: Duration) -> Option<Duration> {
+        (self.connection.volatile && !self.expired).then(|| self.verified + max_hold)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Learned {
+    New(Key),
+    Known,
+    NoRoom,
+}
+
+#[derive(Debug, Default)]
+pub struct Tally {
+    pub lldp: Changes,
+    pub ptopo: Changes,
+    /// The ports whose changes are worth an lldpRemTablesChange.
+    pub lldp_reported: PortSet,
+}
+
+impl Tally {
+    fn record(&mut self, now: Duration, port: PortNo, neighbor: &Neighbor, change: Change) {
+        if neighbor.protocol == Protocol::Lldp {
+            self.lldp
+                .record(now, change, self.lldp_reported.contains(port));
+        }
+        if neighbor.in_ptopo {
+            self.ptopo.record(now, change, true);
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Store {
+    neighbors: BTreeMap<Key, Neighbor>,
+    manual: BTreeMap<Key, Manual>,
+    last_index: [u32; MAX_PORTS],
+    pub tally: Tally,
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self {
+            neighbors: BTreeMap::new(),
+            manual: BTreeMap::new(),
+            last_index: [0; MAX_PORTS],
+            tally: Tally::default(),
+        }
+    }
+}
+
+impl Store {
+    pub fn neighbors(&self) -> &BTreeMap<Key, Neighbor> {
+        &self.neighbors
+    }
+
+    pub fn on_port(&self, port: PortNo) -> impl Iterator<Item = &Neighbor> {
+        self.neighbors
+            .range(rows_of(port))
+            .map(|(_, neighbor)| neighbor)
+    }
+
+    pub fn on_port_mut(&mut self, port: PortNo) -> impl Iterator<Item = &mut Neighbor> {
+        self.neighbors
+            .range_mut(rows_of(port))
+            .map(|(_, neighbor)| neighbor)
+    }
+
+    pub fn manual(&self) -> impl Iterator<Item = (&Key, &Manual)> {
+        self.manual.iter().filter(|(_, row)| !row.expired)
+    }
+
+    /// A full port keeps the neighbours it has, so that a flood cannot push out the real ones.
+    pub fn learn(
+        &mut self,
+        now: Duration,
+        port: PortNo,
+        protocol: Protocol,
+        source: Mac,
+        advert: Advert,
+        limit: usize,
+    ) -> Learned {
+        for (_, row) in self.manual.range_mut(rows_of(port)) {
+            let Connection {
+                chassis,
+                port,
+                volatile,
+                ..
+            } = &row.connection;
+            if *volatile && chassis.0 == advert.chassis.bytes && port.0 == advert.port.bytes {
+                row.verified = now;
+            }
+        }
+        let in_ptopo = protocol != Protocol::Lldp
+            || (Numbering::PTOPO_CHASSIS.fits(&advert.chassis.bytes)
+                && Numbering::PTOPO_PORT.fits(&advert.port.bytes));
+        let mut peers = 0;
+        for (_, known) in self
+            .neighbors
+            .range_mut(rows_of(port))
+            .filter(|(_, known)| known.protocol == protocol)
+        {
+            peers += 1;
+            if !known.advert.same_sender(&advert) {
+                continue;
+            }
+            known.advert.ttl = advert.ttl;
+            if known.advert != advert || (known.source != source && !known.several_sources) {
+                known.advert = advert;
+                known.several_sources |= known.source != source;
+                known.changed = now;
+                self.tally.record(now, port, known, Change::Modify);
+            }
+            if in_ptopo && !known.in_ptopo {
+                known.changed = now;
+                self.tally.ptopo.record(now, Change::Insert, true);
+            }
+            (known.source, known.verified, known.cut_off, known.in_ptopo) =
+                (source, now, false, in_ptopo);
+            return Learned::Known;
+        }
+        if peers >= limit {
+            self.tally.lldp.drops += u64::from(protocol == Protocol::Lldp);
+            self.tally.ptopo.drops += u64::from(in_ptopo);
+            return Learned::NoRoom;
+        }
+        let neighbor = Neighbor {
+            protocol,
+            advert,
+            source,
+            several_sources: false,
+            changed: now,
+            verified: now,
+            cut_off: false,
+            in_ptopo,
+            mismatches: Vec::new(),
+        };
+        Learned::New(self.insert(now, port, neighbor))
+    }
+
+    fn insert(&mut self, now: Duration, port: PortNo, neighbor: Neighbor) -> Key {
+        let index = &mut self.last_index[port.index()];
+        let key = loop {
+            *index = *index % i32::MAX.unsigned_abs() + 1;
+            let key = (port, *index);
+            if !self.neighbors.contains_key(&key) && !self.manual.contains_key(&key) {
+                break key;
+            }
+        };
+        self.tally.record(now, port, &neighbor, Change::Insert);
+        self.neighbors.insert(key, neighbor);
+        key
+    }
+
+    /// Takes out and returns the neighbours that `doomed` picks, asking in the order of their keys.
+    pub fn remove(
+        &mut self,
+        now: Duration,
+        change: Change,
+        mut doomed: impl FnMut(Key, &Neighbor) -> bool,
+    ) -> Vec<(Key, Neighbor)> {
+        let removed: Vec<_> = self
+            .neighbors
+            .extract_if(.., |&key, neighbor| doomed(key, neighbor))
+            .collect();
+        for ((port, _), neighbor) in &removed {
+            self.tally.record(now, *port, neighbor, change);
+        }
+        removed
+    }
+
+    /// Makes the manual rows those of the configuration.
+    pub fn set_manual(&mut self, now: Duration, wanted: BTreeMap<Key, Connection>) {
+        for (_, gone) in self
+            .manual
+            .extract_if(.., |key, _| !wanted.contains_key(key))
+        {
+            if !gone.expired {
+                self.tally.ptopo.record(now, Change::Delete, true);
+            }
+        }
+        for (key, connection) in wanted {
+            let change = match self.manual.get(&key) {
+                Some(row) if row.connection == connection => continue,
+                Some(row) if !row.expired => Change::Modify,
+                _ => Change::Insert,
+            };
+            self.manual.insert(
+                key,
+                Manual {
+                    connection,
+                    changed: now,
+                    verified: now,
+                    expired: false,
+                },
+            );
+            self.tally.ptopo.record(now, change, true);
+            // The file may name an index that a learned row holds.
+            for (_, displaced) in self.remove(now, Change::Delete, |held, _| held == key) {
+                self.insert(
+                    now,
+                    key.0,
+                    Neighbor {
+                        changed: now,
+                        ..displaced
+                    },
+                );
+            }
+        }
+    }
+
+    /// Applies ptopoConfigMaxHoldTime to the rows that outlast it, and returns the manual ones.
+    pub fn age_ptopo_rows(&mut self, now: Duration, max_hold: Duration) -> Vec<Key> {
+        for neighbor in self.neighbors.values_mut() {
+            if neighbor.in_ptopo && neighbor.verified + max_hold <= now {
+                neighbor.in_ptopo = false;
+                self.tally.ptopo.record(now, Change::AgeOut, true);
+            }
+        }
+        let mut expired = Vec::new();
+        for (&key, row) in &mut self.manual {
+            if row.expires(max_hold).is_some_and(|end| end <= now) {
+                row.expired = true;
+                self.tally.ptopo.record(now, Change::AgeOut, true);
+                expired.push(key);
+            }
+        }
+        expired
+    }
+
+    pub fn deadline(&self, max_hold: Duration) -> Option<Duration> {
+        let learned = self.neighbors.values().flat_map(|neighbor| {
+            [
+                Some(neighbor.expires(max_hold)),
+                neighbor.in_ptopo.then(|| neighbor.verified + max_hold),
+            ]
+        });
+        learned
+            .chain(self.manual.values().map(|row| row.expires(max_hold)))
+            .flatten()
+            .min()
+    }
+}

@@ -1,0 +1,311 @@
+//! The frames of all three protocols, and the one value that they all carry.
+
+mod lldp;
+mod pdp_ber;
+mod pdp_tlv;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use trestle_dataplane::Mac;
+
+use super::{
+    PdpConfig,
+    id::{Address, Id},
+};
+
+const LLDP_ETHERTYPE: u16 = 0x88cc;
+const VLAN_ETHERTYPE: u16 = 0x8100;
+/// LLC for SNAP, then the OUI under which SNAP types are EtherTypes.
+const SNAP: [u8; 6] = [0xaa, 0xaa, 0x03, 0, 0, 0];
+const LONGEST_LLC_PAYLOAD: u16 = 1500;
+const SHORTEST_FRAME: usize = 60;
+/// Version 1 and no flags, in both forms of PDP.
+const PDP_VERSION_AND_FLAGS: [u8; 2] = [1, 0];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Protocol {
+    Lldp,
+    Pdp,
+    PdpTlv,
+}
+
+impl Protocol {
+    pub const ALL: [Self; 3] = [Self::Lldp, Self::Pdp, Self::PdpTlv];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Lldp => "lldp",
+            Self::Pdp => "pdp",
+            Self::PdpTlv => "pdp-tlv",
+        }
+    }
+}
+
+/// What a system says of itself on one port. PDP carries the identifiers, TTL and an address.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Advert {
+    pub chassis: Id,
+    pub port: Id,
+    /// Seconds; zero says goodbye.
+    pub ttl: u16,
+    pub addresses: Vec<ManagementAddress>,
+    pub port_description: Option<Vec<u8>>,
+    pub system_name: Option<Vec<u8>>,
+    pub system_description: Option<Vec<u8>>,
+    pub capabilities: Option<Capabilities>,
+    pub organizational: Vec<OrganizationalTlv>,
+    /// TLVs of reserved types.
+    pub unknown: BTreeMap<u8, Vec<u8>>,
+}
+
+impl Advert {
+    pub fn new(chassis: Id, port: Id, ttl: u16) -> Self {
+        Self {
+            chassis,
+            port,
+            ttl,
+            addresses: Vec::new(),
+            port_description: None,
+            system_name: None,
+            system_description: None,
+            capabilities: None,
+            organizational: Vec::new(),
+            unknown: BTreeMap::new(),
+        }
+    }
+
+    pub fn same_sender(&self, other: &Self) -> bool {
+        self.chassis == other.chassis && self.port == other.port
+    }
+
+    /// The value of a two-byte organizational TLV, unless it is zero, which stands for none.
+    pub fn number(&self, kind: OrganizationalKind) -> Option<u16> {
+        let tlv = self.organizational.iter().find(|tlv| tlv.kind == kind)?;
+        Reader(&tlv.info).u16().ok().filter(|&number| number != 0)
+    }
+
+    /// The one address that PDP and PTOPO-MIB have room for; an IP address if there is one.
+    pub fn agent_address(&self) -> Option<&Address> {
+        let all = self.addresses.iter().map(|entry| &entry.address);
+        all.filter(|address| address.bytes.len() <= Address::LONGEST_IN_PTOPO)
+            .min_by_key(|address| address.ip().is_none())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ManagementAddress {
+    pub address: Address,
+    /// LldpManAddrIfSubtype: how to read `interface`.
+    pub numbering: u8,
+    pub interface: u32,
+    /// Empty when there is none.
+    pub oid: Vec<u32>,
+}
+
+impl From<Address> for ManagementAddress {
+    fn from(address: Address) -> Self {
+        const UNKNOWN: u8 = 1;
+        Self {
+            address,
+            numbering: UNKNOWN,
+            interface: 0,
+            oid: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Capabilities {
+    pub supported: u16,
+    pub enabled: u16,
+}
+
+impl Capabilities {
+    pub const BRIDGE: Self = Self {
+        supported: 1 << 2,
+        enabled: 1 << 2,
+    };
+
+    pub fn enabled_names(self) -> Vec<&'static str> {
+        const NAMES: [&str; 11] = [
+            "other",
+            "repeater",
+            "bridge",
+            "wlan",
+            "router",
+            "telephone",
+            "docsis",
+            "station",
+            "c-vlan",
+            "s-vlan",
+            "tpmr",
+        ];
+        (0..)
+            .zip(NAMES)
+            .filter(|(bit, _)| self.enabled >> bit & 1 != 0)
+            .map(|(_, name)| name)
+            .collect()
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct OrganizationalKind {
+    pub oui: [u8; 3],
+    pub subtype: u8,
+}
+
+impl OrganizationalKind {
+    pub const PORT_VLAN: Self = Self {
+        oui: [0x00, 0x80, 0xc2],
+        subtype: 1,
+    };
+    pub const MAX_FRAME_SIZE: Self = Self {
+        oui: [0x00, 0x12, 0x0f],
+        subtype: 4,
+    };
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct OrganizationalTlv {
+    pub kind: OrganizationalKind,
+    pub info: Vec<u8>,
+}
+
+/// A frame that breaks the rules of its protocol.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Malformed;
+
+/// A valid message, and what had to be left out of it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Message {
+    pub advert: Advert,
+    pub discarded_tlvs: u64,
+    pub unrecognized_tlvs: u64,
+}
+
+impl From<Advert> for Message {
+    fn from(advert: Advert) -> Self {
+        Self {
+            advert,
+            discarded_tlvs: 0,
+            unrecognized_tlvs: 0,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Frame {
+    pub protocol: Protocol,
+    pub source: Mac,
+    pub message: Result<Message, Malformed>,
+}
+
+/// `None` for a frame of some other protocol.
+pub fn parse(frame: &[u8], pdp: &PdpConfig) -> Option<Frame> {
+    let mut reader = Reader(frame);
+    let destination = Mac(reader.array().ok()?);
+    let source = Mac(reader.array().ok()?);
+    let mut ethertype = reader.u16().ok()?;
+    if ethertype == VLAN_ETHERTYPE {
+        reader.u16().ok()?;
+        ethertype = reader.u16().ok()?;
+    }
+    let mut payload = Ok(reader.0);
+    if ethertype <= LONGEST_LLC_PAYLOAD {
+        let length = usize::from(ethertype).checked_sub(SNAP.len() + 2);
+        if reader.array() != Ok(SNAP) {
+            return None;
+        }
+        ethertype = reader.u16().ok()?;
+        payload = length
+            .ok_or(Malformed)
+            .and_then(|length| reader.take(length));
+    }
+    let pdp_payload = payload.and_then(|payload| {
+        (destination == pdp.destination)
+            .then_some(payload)
+            .ok_or(Malformed)
+    });
+    let (protocol, message) = match ethertype {
+        LLDP_ETHERTYPE => (Protocol::Lldp, payload.and_then(lldp::parse)),
+        ber if ber == pdp.ethertype => (
+            Protocol::Pdp,
+            pdp_payload.and_then(pdp_ber::parse).map(Message::from),
+        ),
+        tlv if tlv == pdp.tlv_ethertype => (
+            Protocol::PdpTlv,
+            pdp_payload.and_then(pdp_tlv::parse).map(Message::from),
+        ),
+        _ => return None,
+    };
+    Some(Frame {
+        protocol,
+        source,
+        message,
+    })
+}
+
+pub fn emit(protocol: Protocol, source: Mac, advert: &Advert, pdp: &PdpConfig) -> Vec<u8> {
+    let (destination, ethertype, payload) = match protocol {
+        Protocol::Lldp => (Mac::NEAREST_BRIDGE, LLDP_ETHERTYPE, lldp::emit(advert)),
+        Protocol::Pdp => (pdp.destination, pdp.ethertype, pdp_ber::emit(advert)),
+        Protocol::PdpTlv => {
+            let llc = [
+                &SNAP[..],
+                &pdp.tlv_ethertype.to_be_bytes(),
+                &pdp_tlv::emit(advert),
+            ]
+            .concat();
+            (pdp.destination, llc.len() as u16, llc)
+        }
+    };
+    let mut frame = [
+        &destination.0[..],
+        &source.0,
+        &ethertype.to_be_bytes(),
+        &payload,
+    ]
+    .concat();
+    frame.resize(frame.len().max(SHORTEST_FRAME), 0);
+    frame
+}
+
+/// The bytes not yet read.
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn take(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
+        self.0.split_off(..length).ok_or(Malformed)
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
+        self.take(N)?.try_into().map_err(|_| Malformed)
+    }
+
+    fn u8(&mut self) -> Result<u8, Malformed> {
+        self.array().map(u8::from_be_bytes)
+    }
+
+    fn u16(&mut self) -> Result<u16, Malformed> {
+        self.array().map(u16::from_be_bytes)
+    }
+
+    /// Reads the start of a PDP message of either form, and returns its TTL.
+    fn pdp_header(&mut self) -> Result<u16, Malformed> {
+        require(self.array()? == PDP_VERSION_AND_FLAGS)?;
+        self.u16()
+    }
+}
+
+fn require(condition: bool) -> Result<(), Malformed> {
+    condition.then_some(()).ok_or(Malformed)
+}
+
+/// Fills the place of an element that may appear only once.
+fn set_once<T>(place: &mut Option<T>, value: T) -> Result<(), Malformed> {
+    require(place.is_none())?;
+    *place = Some(value);
+    Ok(())
+}

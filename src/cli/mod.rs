@@ -29,10 +29,14 @@ pub struct Cli {
 enum Command {
     /// Run a bridge in the foreground
     Run(run::Run),
+    /// Try Trestle on a throw-away ring of three bridges
+    Demo(crate::demo::Args),
     /// Check a configuration file
     Check(run::Check),
     /// Look at a running bridge
     Show(show::Show),
+    /// Map a network by reading its SNMP agents
+    Topology(crate::topology::Args),
     /// Say where a frame would go, and which rule decides
     Explain(show::Explain),
     /// Write a port's frames as pcapng
@@ -52,8 +56,10 @@ impl Cli {
         let client = Client::new(&self.name);
         match self.command {
             Command::Run(run) => run.run(&self.name),
+            Command::Demo(args) => crate::demo::run(args),
             Command::Check(check) => check.run(),
             Command::Show(show) => show.run(&client),
+            Command::Topology(args) => crate::topology::run(args),
             Command::Explain(explain) => explain.run(&client),
             Command::Capture(capture) => capture.run(&client),
             Command::Change(change) => print::report(&client.run(change.command()?)?, false),

@@ -1,1 +1,19 @@
-//! Maps a network over SNMP.
+//! Maps a network from the neighbour and spanning-tree tables of its SNMP agents.
+
+mod crawl;
+mod dot;
+mod layout;
+mod map;
+mod merge;
+mod poll;
+mod prefix;
+mod svg;
+#[cfg(test)]
+mod tests;
+mod text;
+mod view;
+
+pub use crawl::{Progress, Survey};
+pub use map::Map;
+pub use poll::Credentials;
+pub use prefix::Prefix;

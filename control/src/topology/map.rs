@@ -1,0 +1,148 @@
+//! The physical network. Its JSON form is these types, and all their text is printable.
+
+use std::{collections::BTreeSet, net::IpAddr};
+
+use serde::Serialize;
+
+/// Machines and the links between them. `Display` gives it as text.
+#[derive(Debug, Default, Serialize)]
+pub struct Map {
+    pub(super) nodes: Vec<Node>,
+    pub(super) links: Vec<Link>,
+}
+
+impl Map {
+    pub fn any_agent_answered(&self) -> bool {
+        self.nodes
+            .iter()
+            .any(|node| node.status == Status::Answered)
+    }
+
+    /// Whether some neighbour's addresses are all outside the allowed prefixes.
+    pub fn has_unfollowed_neighbors(&self) -> bool {
+        self.nodes
+            .iter()
+            .any(|node| node.status == Status::NotAllowed)
+    }
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Node {
+    /// The chassis identifier, or the agent's address where there is none.
+    pub id: String,
+    pub name: String,
+    pub addresses: BTreeSet<IpAddr>,
+    pub root: bool,
+    pub status: Status,
+    /// Why the status is `failed`.
+    pub error: Option<String>,
+}
+
+impl Node {
+    /// What a picture says under the name.
+    pub fn remarks(&self) -> Vec<String> {
+        let address = self.addresses.first().map(IpAddr::to_string);
+        let marks = [self.root.then_some("root"), self.status.remark()];
+        address
+            .into_iter()
+            .chain(marks.into_iter().flatten().map(str::to_owned))
+            .collect()
+    }
+}
+
+/// In the order of how much was learned.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Status {
+    #[default]
+    NoAddress,
+    NotAllowed,
+    /// Its address was answered for by another chassis, or the survey had grown too large.
+    NotRead,
+    NoAnswer,
+    Failed,
+    Answered,
+}
+
+impl Status {
+    pub fn remark(self) -> Option<&'static str> {
+        match self {
+            Self::Answered | Self::NoAddress => None,
+            Self::NotAllowed => Some("not followed"),
+            Self::NotRead => Some("not read"),
+            Self::NoAnswer => Some("no answer"),
+            Self::Failed => Some("failed"),
+        }
+    }
+
+    pub fn is_fault(self) -> bool {
+        matches!(self, Self::NoAnswer | Self::Failed)
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Link {
+    pub ends: [End; 2],
+    pub state: LinkState,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct End {
+    /// The node's `id`.
+    pub node: String,
+    /// The node's place in the map.
+    #[serde(skip)]
+    pub place: usize,
+    pub port: String,
+    /// `None` if the node was not read, or runs no spanning tree.
+    pub state: Option<PortState>,
+}
+
+impl End {
+    pub fn is_blocked(&self) -> bool {
+        matches!(
+            self.state,
+            Some(PortState::Blocking | PortState::Listening | PortState::Learning)
+        )
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum PortState {
+    Down,
+    Blocking,
+    Listening,
+    Learning,
+    Forwarding,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum LinkState {
+    Up,
+    /// Spanning tree keeps one end from forwarding.
+    Blocked,
+    /// Neighbours are remembered for a while after their link drops.
+    Down,
+}
+
+impl LinkState {
+    pub fn of(ends: &[End; 2]) -> Self {
+        if ends.iter().any(|end| end.state == Some(PortState::Down)) {
+            Self::Down
+        } else if ends.iter().any(End::is_blocked) {
+            Self::Blocked
+        } else {
+            Self::Up
+        }
+    }
+
+    pub fn remark(self) -> Option<&'static str> {
+        match self {
+            Self::Up => None,
+            Self::Blocked => Some("blocked"),
+            Self::Down => Some("down"),
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! The map as an SVG picture that needs no other file.
+
+use super::{
+    layout::{Point, bounds, place},
+    map::{End, Link, LinkState, Map, Node, Status},
+};
+
+/// The length of a link across and down the page, before crowding stretches it.
+const LINK: Point = Point::new(340.0, 185.0);
+const MOST_STRETCH: f64 = 8.0;
+const MARGIN: f64 = 28.0;
+/// How far apart the middles of parallel links are.
+const BOW: f64 = 64.0;
+/// Longer text is cut short, and given whole in a tooltip.
+const LONGEST_LABEL: usize = 28;
+
+const STYLE: &str = "\
+text{font-family:'DejaVu Sans',Verdana,sans-serif;text-anchor:middle;fill:#1f2933}\
+.node rect{fill:#e8f0fe;stroke:#3b6fb6;stroke-width:1.5}\
+.name{font-size:15px;font-weight:bold}.remark{font-size:11px;fill:#52606d}\
+.unread rect{fill:#f5f7fa;stroke:#9aa5b1}\
+.root rect{fill:#fff4d6;stroke:#c98a00;stroke-width:2.5}\
+.fault rect{fill:#fdecea;stroke:#c62828;stroke-dasharray:5 3}\
+path{fill:none;stroke:#52606d;stroke-width:2}\
+path.blocked{stroke:#c62828;stroke-dasharray:7 5}path.down{stroke:#9aa5b1;stroke-dasharray:2 5}\
+.tag rect{fill:#fff;stroke:#cbd2d9}.tag text{font-size:11px}\
+.tag.blocked rect{fill:#c62828;stroke:#c62828}.tag.blocked text{fill:#fff}\
+.tag.plain rect{stroke:none}.tag.plain text{font-style:italic}";
+
+/// A rectangle, by its middle and half of its size.
+#[derive(Clone, Copy)]
+struct Area {
+    middle: Point,
+    half: Point,
+}
+
+impl Area {
+    /// By how much the two must be moved apart, as a factor, to be clear of each other.
+    fn crowding(self, other: Self) -> f64 {
+        let (apart, needed) = (self.middle - other.middle, self.half + other.half);
+        (needed.x / apart.x.abs()).min(needed.y / apart.y.abs())
+    }
+
+    fn grown(self, margin: f64) -> Self {
+        Self {
+            half: self.half + Point::new(margin, margin),
+            ..self
+        }
+    }
+
+    fn rect(self, radius: u8) -> String {
+        let (Point { x, y }, size) = (self.middle - self.half, self.half * 2.0);
+        format!(
+            r#"<rect x="{x:.0}" y="{y:.0}" width="{:.0}" height="{:.0}" rx="{radius}"/>"#,
+            size.x, size.y
+        )
+    }
+}
+
+/// The drawing so far, in two layers, and every point that must be on the page.
+#[derive(Default)]
+struct Canvas {
+    lines: String,
+    boxes: String,
+    extent: Vec<Point>,
+}
+
+impl Map {
+    pub fn to_svg(&self) -> String {
+        let areas = self.arrange();
+        let mut canvas = Canvas::default();
+        let pair = |link: &Link| (link.ends[0].place, link.ends[1].place);
+        for parallel in self.links.chunk_by(|a, b| pair(a) == pair(b)) {
+            for (nth, link) in parallel.iter().enumerate() {
+                let (a, b) = pair(link);
+                let curve = if a == b {
+                    noose(areas[a], nth)
+                } else {
+                    bow(areas[a].middle, areas[b].middle, nth, parallel.len())
+                };
+                canvas.link(link, curve, [areas[a], areas[b]]);
+            }
+        }
+        for (node, &area) in self.nodes.iter().zip(&areas) {
+            canvas.node(node, area);
+        }
+        let (low, high) = bounds(canvas.extent);
+        let page = Area {
+            middle: (low + high) * 0.5,
+            half: (high - low) * 0.5,
+        }
+        .grown(MARGIN);
+        let (
+            Point { x, y },
+            Point {
+                x: width,
+                y: height,
+            },
+        ) = (page.middle - page.half, page.half * 2.0);
+        format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" \
+             viewBox=\"{x:.0} {y:.0} {width:.0} {height:.0}\" role=\"img\">\n\
+             <title>Network map</title>\n<style>{STYLE}</style>\n<g fill=\"#fff\">{}</g>\n{}{}</svg>\n",
+            page.rect(8),
+            canvas.lines,
+            canvas.boxes
+        )
+    }
+
+    fn arrange(&self) -> Vec<Area> {
+        let points = place(
+            self.nodes.len(),
+            self.links
+                .iter()
+                .map(|link| (link.ends[0].place, link.ends[1].place)),
+        );
+        let area = |(node, point): (&Node, Point)| {
+            let remarks = node.remarks();
+            let widest = remarks
+                .iter()
+                .map(|remark| width(remark, 11.0))
+                .fold(width(&node.name, 16.5), f64::max);
+            let half = Point::new(
+                (widest / 2.0 + 14.0).max(40.0),
+                17.0 + 7.0 * remarks.len() as f64,
+            );
+            Area {
+                middle: Point::new(point.x * LINK.x, point.y * LINK.y),
+                half,
+            }
+        };
+        let areas: Vec<Area> = self.nodes.iter().zip(points).map(area).collect();
+        // The margin leaves room for the names of ports.
+        let crowding = areas.iter().enumerate().flat_map(|(place, a)| {
+            areas[..place]
+                .iter()
+                .map(|b| a.grown(40.0).crowding(b.grown(20.0)))
+        });
+        let stretch = crowding.fold(1.0, f64::max).min(MOST_STRETCH);
+        areas
+            .iter()
+            .map(|&area| Area {
+                middle: area.middle * stretch,
+                ..area
+            })
+            .collect()
+    }
+}
+
+/// A cubic Bézier curve.
+type Curve = [Point; 4];
+
+fn along([a, b, c, d]: Curve, t: f64) -> Point {
+    let rest = 1.0 - t;
+    a * rest.powi(3) + b * (3.0 * rest * rest * t) + c * (3.0 * rest * t * t) + d * t.powi(3)
+}
+
+/// The `nth` of `count` links between the same two points.
+fn bow(from: Point, to: Point, nth: usize, count: usize) -> Curve {
+    let span = to - from;
+    let sideways = Point::new(-span.y, span.x) * (BOW / span.length().max(1.0));
+    let offset = sideways * (nth as f64 - (count - 1) as f64 / 2.0) * 1.4;
+    [
+        from,
+        from + span * 0.25 + offset,
+        to - span * 0.25 + offset,
+        to,
+    ]
+}
+
+/// The `nth` link between two ports of one machine.
+fn noose(area: Area, nth: usize) -> Curve {
+    let reach = Point::new(area.half.x + 170.0, 110.0) * (1.0 + nth as f64 / 2.0);
+    [
+        area.middle,
+        area.middle + Point::new(reach.x, -reach.y),
+        area.middle + reach,
+        area.middle,
+    ]
+}
+
+impl Canvas {
+    fn link(&mut self, link: &Link, curve: Curve, areas: [Area; 2]) {
+        let [a, b, c, d] = curve.map(|Point { x, y }| format!("{x:.0} {y:.0}"));
+        self.lines += &format!(
+            "<path class=\"{}\" d=\"M{a}C{b} {c} {d}\"/>\n",
+            link.state.remark().unwrap_or("up")
+        );
+        self.extent.push(along(curve, 0.5));
+        if let Some(remark) = link.state.remark() {
+            self.tag(remark, "plain", along(curve, 0.5));
+        }
+        let mut backwards = curve;
+        backwards.reverse();
+        self.port(&link.ends[0], link.state, curve, areas[0]);
+        self.port(&link.ends[1], link.state, backwards, areas[1]);
+    }
+
+    /// Names a port at the first place along its link that is clear of the node.
+    fn port(&mut self, end: &End, state: LinkState, curve: Curve, node: Area) {
+        let places = (1..=40).map(|percent| along(curve, f64::from(percent) / 100.0));
+        let clear = places
+            .clone()
+            .find(|&middle| tag_area(&end.port, middle).crowding(node.grown(8.0)) <= 1.0);
+        let class = if state == LinkState::Blocked && end.is_blocked() {
+            "blocked"
+        } else {
+            "port"
+        };
+        self.tag(&end.port, class, clear.unwrap_or(along(curve, 0.4)));
+    }
+
+    fn tag(&mut self, label: &str, class: &str, middle: Point) {
+        self.group(
+            &format!("tag {class}"),
+            label,
+            tag_area(label, middle),
+            &text(label, "label", middle + Point::new(0.0, 4.0)),
+        );
+    }
+
+    fn node(&mut self, node: &Node, area: Area) {
+        let kind = match node.status {
+            status if status.is_fault() => "fault",
+            _ if node.root => "root",
+            Status::Answered => "read",
+            _ => "unread",
+        };
+        let line =
+            |nth: usize| area.middle + Point::new(0.0, 22.0 - area.half.y + 14.5 * nth as f64);
+        let mut lines = text(&node.name, "name", line(0));
+        for (nth, remark) in (1..).zip(node.remarks()) {
+            lines += &text(&remark, "remark", line(nth));
+        }
+        self.group(&format!("node {kind}"), &node.name, area, &lines);
+    }
+
+    fn group(&mut self, class: &str, tooltip: &str, area: Area, content: &str) {
+        self.extent
+            .extend([area.middle - area.half, area.middle + area.half]);
+        self.boxes += &format!(
+            "<g class=\"{class}\"><title>{}</title>{}{content}</g>\n",
+            escape(tooltip),
+            area.rect(7)
+        );
+    }
+}
+
+fn tag_area(label: &str, middle: Point) -> Area {
+    Area {
+        middle,
+        half: Point::new(width(label, 11.0) / 2.0 + 6.0, 9.0),
+    }
+}
+
+/// An estimate, since the viewer chooses the font.
+fn width(label: &str, font_size: f64) -> f64 {
+    let ems: f64 = label
+        .chars()
+        .take(LONGEST_LABEL)
+        .map(|character| if character.is_ascii() { 0.62 } else { 1.0 })
+        .sum();
+    ems * font_size
+}
+
+fn text(label: &str, class: &str, Point { x, y }: Point) -> String {
+    let mut shown = label.to_owned();
+    if label.chars().count() > LONGEST_LABEL {
+        shown = label.chars().take(LONGEST_LABEL - 1).chain(['…']).collect();
+    }
+    format!(
+        r#"<text class="{class}" x="{x:.0}" y="{y:.0}">{}</text>"#,
+        escape(&shown)
+    )
+}
+
+/// For the content of an element. XML has no way at all to write the last two characters.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+}

@@ -1,0 +1,71 @@
+//! The map as text: each machine that was read, with its links under it.
+
+use std::fmt;
+
+use super::map::{End, LinkState, Map, Status};
+
+impl fmt::Display for Map {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ends = || self.links.iter().flat_map(|link| &link.ends);
+        let port_width = ends()
+            .map(|end| end.port.chars().count())
+            .max()
+            .unwrap_or(0);
+        let name_width = ends()
+            .map(|end| self.nodes[end.place].name.chars().count())
+            .max()
+            .unwrap_or(0);
+        for (place, node) in self.nodes.iter().enumerate() {
+            // A neighbour with no agent has nothing to add to the line that leads to it.
+            if node.status == Status::NoAddress && !node.root {
+                continue;
+            }
+            let remarks: Vec<String> = node
+                .remarks()
+                .into_iter()
+                .chain(node.error.clone())
+                .collect();
+            writeln!(out, "{} ({})", node.name, remarks.join(", "))?;
+
+            let both_ways = self.links.iter().flat_map(|link| {
+                let [a, b] = &link.ends;
+                [(a, b, link.state), (b, a, link.state)]
+            });
+            let mut links: Vec<_> = both_ways.filter(|(near, ..)| near.place == place).collect();
+            links.sort_by_key(|(near, ..)| (near.port.len(), &near.port));
+            for (near, far, state) in links {
+                let (line, remark) = describe(near, state);
+                let name = &self.nodes[far.place].name;
+                let row = format!(
+                    "  {:port_width$} {line} {name:name_width$} {:port_width$}  {remark}",
+                    near.port, far.port
+                );
+                writeln!(out, "{}", row.trim_end())?;
+            }
+            writeln!(out)?;
+        }
+        let count = |state| self.links.iter().filter(|link| link.state == state).count();
+        let plural = |count| if count == 1 { "" } else { "s" };
+        let (nodes, links) = (self.nodes.len(), self.links.len());
+        write!(
+            out,
+            "{nodes} node{}, {links} link{}, {} blocked",
+            plural(nodes),
+            plural(links),
+            count(LinkState::Blocked)
+        )?;
+        match count(LinkState::Down) {
+            0 => writeln!(out),
+            down => writeln!(out, ", {down} down"),
+        }
+    }
+}
+
+fn describe(near: &End, state: LinkState) -> (&'static str, &'static str) {
+    match state {
+        LinkState::Up => ("-----", ""),
+        LinkState::Down => ("-/ /-", "down"),
+        LinkState::Blocked if near.is_blocked() => ("X----", "blocked here"),
+        LinkState::Blocked => ("----X", "blocked at the far end"),
+    }
+}

@@ -31,4 +31,4 @@ mod window;
 mod wire;
 
 pub use config::Config;
-pub use service::start;
+pub(crate) use service::start;

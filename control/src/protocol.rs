@@ -80,6 +80,8 @@ pub(crate) enum Request {
         farewells_sent: bool,
     },
     SavedChanges,
+    /// Sets a port's link up or down as its settings say, if someone else has changed it.
+    RestoreAdminState(String),
     Multicast(Multicast),
     LoadValue(String),
     SaveValue(String, Value),

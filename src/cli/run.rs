@@ -116,6 +116,7 @@ pub fn start_logging() -> anyhow::Result<()> {
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)
+        .with_ansi(false)
         .log_internal_errors(false);
     // The journal adds the time itself.
     let lines = match env::var_os("JOURNAL_STREAM") {

@@ -9,7 +9,7 @@ use crate::{
     config::Config,
     report::Report,
     settings::key,
-    switch::{CommitError, Switch},
+    switch::{CommitError, Draft, Switch},
 };
 
 pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
@@ -63,13 +63,12 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
             Ok(())
         })?,
         Command::RemovePort(name) => remove_port(switch, &name)?,
-        Command::EnablePort(name, enabled) => edit(switch, |config| {
+        Command::EnablePort(name, enabled) => {
             port_number(switch, &name)?;
-            if let Some(port) = config.port_mut(&name) {
-                port.enabled = enabled;
-            }
-            Ok(())
-        })?,
+            let mut draft = switch.draft();
+            draft.enable_port(&name, enabled);
+            commit(switch, draft)?;
+        }
         Command::AddStatic(entry) => edit(switch, |config| {
             for port in entry.ports.iter().chain(&entry.receive_port) {
                 port_number(switch, port)?;
@@ -105,6 +104,10 @@ fn edit(
 ) -> anyhow::Result<()> {
     let mut draft = switch.draft();
     change(&mut draft.config)?;
+    commit(switch, draft)
+}
+
+fn commit(switch: &Switch, draft: Draft) -> anyhow::Result<()> {
     switch.commit(draft).map_err(|error| match error {
         CommitError::Failed(cause) => anyhow!("{cause}; nothing was changed"),
         invalid => invalid.into(),

@@ -87,7 +87,6 @@ pub(super) fn without_volatile(file: &Config, changes: &[Edit]) -> Vec<Edit> {
 
 /// Rows that the file itself marks volatile are made anew at each start.
 fn remove_volatile(value: &mut Value, file: &Value) {
-    let is_volatile = |row: &Value| row["volatile"] == true || row["lifetime"] == "until-reset";
     match value {
         Value::Object(table) => {
             for (key, value) in table {
@@ -95,6 +94,9 @@ fn remove_volatile(value: &mut Value, file: &Value) {
             }
         }
         Value::Array(rows) => rows.retain_mut(|row| {
+            if !holds_volatile(row) {
+                return true;
+            }
             let in_file = step_to(row).and_then(|step| step.follow(file));
             match (is_volatile(row), in_file) {
                 (true, Some(original)) if is_volatile(original) => *row = original.clone(),
@@ -104,5 +106,17 @@ fn remove_volatile(value: &mut Value, file: &Value) {
             true
         }),
         _ => {}
+    }
+}
+
+fn is_volatile(row: &Value) -> bool {
+    row["volatile"] == true || row["lifetime"] == "until-reset"
+}
+
+fn holds_volatile(value: &Value) -> bool {
+    match value {
+        Value::Object(table) => is_volatile(value) || table.values().any(holds_volatile),
+        Value::Array(rows) => rows.iter().any(holds_volatile),
+        _ => false,
     }
 }

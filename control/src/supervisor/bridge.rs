@@ -107,6 +107,14 @@ impl Bridge {
         drop(settings);
         self.in_force()
     }
+
+    pub fn restore_admin_state(&self, name: &str) -> anyhow::Result<Reply> {
+        let revision = self.settings.lock().current().clone();
+        if let (Some(port), Some(number)) = (revision.config.port(name), revision.number(name)) {
+            self.dataplane.set_port_up(number, port.enabled)?;
+        }
+        self.in_force()
+    }
 }
 
 fn check_accounts(revision: &Revision) -> anyhow::Result<()> {

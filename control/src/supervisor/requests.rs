@@ -60,6 +60,7 @@ fn answer(
             return Ok(Reply::Value(bridge.settings.lock().value(&name).cloned()));
         }
         Request::SaveValue(name, value) => bridge.settings.lock().set_value(name, value)?,
+        Request::RestoreAdminState(port) => return bridge.restore_admin_state(&port),
         Request::Multicast(multicast) => bridge.dataplane.set_multicast(multicast),
         Request::Capture(port) => {
             let output = received.context("the capture has nowhere to go")?;

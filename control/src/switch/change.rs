@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Switch;
 use crate::{
     config::{Config, Invalid},
-    protocol::{Change, Reply, Request},
+    protocol::{Change, Reply, Request, Snapshot},
     settings::{diff, tree},
 };
 
@@ -25,6 +25,26 @@ impl Draft {
             base,
             actions: Vec::new(),
         }
+    }
+
+    /// Sets a port's `enabled`. This also undoes an `ip link set` that has gone against it.
+    pub(crate) fn enable_port(&mut self, name: &str, enabled: bool) {
+        if let Some(port) = self.config.port_mut(name) {
+            port.enabled = enabled;
+        }
+        let name = name.to_owned();
+        self.after(move |switch| {
+            if switch
+                .port_named(&name)
+                .is_some_and(|port| port.admin_up != enabled)
+            {
+                match switch.ask(&Request::RestoreAdminState(name)) {
+                    Ok(Reply::InForce { snapshot, .. }) => switch.install(snapshot),
+                    Ok(_) => {}
+                    Err(error) => tracing::warn!("{error}"),
+                }
+            }
+        });
     }
 
     /// Runs `action` once the draft has been committed.
@@ -66,6 +86,11 @@ impl Switch {
         self.change(Change::Reload { keep_changes })
     }
 
+    fn install(&self, snapshot: Snapshot) {
+        self.view.install(snapshot);
+        self.wake();
+    }
+
     fn change(&self, change: Change) -> Result<Vec<String>, CommitError> {
         let ask = |farewells_sent| {
             let request = Request::Change {
@@ -85,8 +110,7 @@ impl Switch {
         }
         match reply {
             Reply::InForce { snapshot, warnings } => {
-                self.view.install(snapshot);
-                self.wake();
+                self.install(snapshot);
                 Ok(warnings)
             }
             Reply::Invalid(invalid) => Err(CommitError::Invalid(invalid)),

@@ -22,6 +22,12 @@ fn ports_come_go_and_are_shut() {
         });
         bridge.cli("port up p3");
         h1.ping(&h3);
+        bridge.ip("link set p3 down");
+        wait_for_eq("p3's admin state", false, || {
+            bridge.show("ports")[2]["admin_up"].take()
+        });
+        bridge.cli("port up p3");
+        h1.ping(&h3);
         bridge.cli("port remove p3");
         assert!(!h1.reaches(&h3));
     });

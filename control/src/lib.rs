@@ -20,5 +20,6 @@ pub mod snooping;
 pub mod stp;
 pub mod supervisor;
 pub mod switch;
+mod system;
 pub mod text;
 pub mod topology;

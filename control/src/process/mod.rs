@@ -31,8 +31,9 @@ use self::main_loop::MainLoop;
 use crate::{
     channel,
     command::Server,
-    protocol::{EXIT_FOR_NEW_RIGHTS, Reply, Request, Welcome, hasten_this_thread},
+    protocol::{EXIT_FOR_NEW_RIGHTS, Reply, Request, Welcome},
     switch::{Checkpoints, Switch, View},
+    system::hasten_this_thread,
 };
 
 /// The hidden subcommand by which the supervisor starts the control process.

@@ -20,11 +20,7 @@ use super::{
     requests::{self, Start},
     systemd,
 };
-use crate::{
-    channel,
-    process::SUBCOMMAND,
-    protocol::{Welcome, hasten_this_thread},
-};
+use crate::{channel, process::SUBCOMMAND, protocol::Welcome, system::hasten_this_thread};
 
 /// With this much of the lease left, a successor can still take over before ports block.
 const LEASE_MARGIN: Duration = Duration::from_millis(500);

@@ -23,8 +23,9 @@ use trestle_dataplane::{Multicast, check_kernel, check_privileges};
 use self::{bridge::Bridge, child::End, signals::Signals, socket::ControlSocket};
 use crate::{
     config::Source,
-    protocol::{EXIT_FOR_NEW_RIGHTS, boot_clock},
+    protocol::EXIT_FOR_NEW_RIGHTS,
     settings::Settings,
+    system::{boot_clock, release_free_memory},
 };
 
 /// Each bridge has a directory of its name in here.
@@ -49,6 +50,7 @@ pub fn run(name: &str, source: Source, state_dir: Option<PathBuf>) -> anyhow::Re
     let started = boot_clock();
     let signals = Signals::catch().context("cannot catch signals")?;
     let file = source.load()?;
+    release_free_memory();
     ensure!(
         source.file.is_some() || !file.ports.is_empty(),
         "there is nothing to bridge; name ports, as in `trestle run eth1 eth2`, or give --config"

@@ -17,6 +17,7 @@ use super::{Bridge, systemd};
 use crate::{
     channel,
     protocol::{Change, Reply, Request, Welcome},
+    system::release_free_memory,
     text::printable,
 };
 
@@ -32,6 +33,9 @@ pub(super) fn serve(bridge: &Bridge, socket: &UnixStream, welcome: &Welcome, sta
         let fds = Vec::from_iter(passed.as_ref().map(AsFd::as_fd));
         if channel::send_with(socket, &reply, &fds).is_err() {
             break;
+        }
+        if matches!(reply, Reply::InForce { .. }) {
+            release_free_memory();
         }
     }
     let _ = socket.shutdown(std::net::Shutdown::Both);

@@ -7,6 +7,7 @@ use crate::{
     config::{Config, Invalid},
     protocol::{Change, Reply, Request, Snapshot},
     settings::{diff, tree},
+    system::release_free_memory,
 };
 
 type Action = Box<dyn FnOnce(&Switch) + Send>;
@@ -89,6 +90,7 @@ impl Switch {
     fn install(&self, snapshot: Snapshot) {
         self.view.install(snapshot);
         self.wake();
+        release_free_memory();
     }
 
     fn change(&self, change: Change) -> Result<Vec<String>, CommitError> {

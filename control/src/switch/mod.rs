@@ -33,10 +33,11 @@ use crate::{
     channel,
     config::Config,
     mib::Notification,
-    protocol::{Reply, Request, Welcome, boot_clock},
+    protocol::{Reply, Request, Welcome},
     service::Service,
     settings::Edit,
     stp,
+    system::boot_clock,
 };
 
 const OUT_OF_TURN: &str = "the supervisor answered another question";

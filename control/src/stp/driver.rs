@@ -18,8 +18,8 @@ use super::status::Status;
 use super::vector::BridgeId;
 use crate::config::Config;
 use crate::mib;
-use crate::protocol::boot_clock;
 use crate::switch::{Slot, Switch};
+use crate::system::boot_clock;
 
 pub struct Driver {
     switch: Arc<Switch>,

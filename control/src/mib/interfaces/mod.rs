@@ -175,6 +175,7 @@ fn set_admin_status(draft: &mut Draft, row: &Row, value: &Value) -> SetResult {
         let statuses = [AdminStatus::Up, AdminStatus::Down, AdminStatus::Testing];
         return set(draft, statuses[value.as_int(1..=statuses.len())? - 1]);
     }
-    port_config(draft, row)?.enabled = value.as_truth()?;
+    let name = port_config(draft, row)?.name.clone();
+    draft.enable_port(&name, value.as_truth()?);
     Ok(())
 }

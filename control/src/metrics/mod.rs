@@ -12,13 +12,14 @@ pub use config::Config;
 pub(crate) use endpoint::start;
 pub use samples::{Family, Number, Samples};
 
-use crate::switch::Switch;
+use crate::{stp, switch::Switch};
 
 impl http::Pages for Switch {
     fn metrics(&self) -> String {
         let mut samples = Samples::default();
         bridge::report(self, &mut samples);
         ports::report(self, &mut samples);
+        stp::samples(self, &mut samples);
         for service in self.services() {
             service.metrics(&mut samples);
         }

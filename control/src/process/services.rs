@@ -15,6 +15,7 @@ pub(super) fn start_others(switch: &Arc<Switch>) -> anyhow::Result<()> {
     start(switch, crate::snooping::start)?;
     start(switch, crate::idrp::start)?;
     start(switch, crate::metrics::start)?;
+    start(switch, crate::mib::q_bridge::start)?;
     start(switch, crate::snmp::start)?;
     Ok(())
 }

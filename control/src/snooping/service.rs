@@ -161,6 +161,7 @@ impl Snooping {
 struct Doubts {
     policy: Arc<Policy>,
     punts_limited: [u64; MAX_PORTS],
+    topology_changes: u64,
 }
 
 impl Doubts {
@@ -168,6 +169,7 @@ impl Doubts {
         Self {
             policy: switch.policy(),
             punts_limited: [0; MAX_PORTS],
+            topology_changes: 0,
         }
     }
 
@@ -184,7 +186,14 @@ impl Doubts {
                 doubtful.insert(port);
             }
         }
-        doubtful
+        // Listeners may now be behind other ports (RFC 4541, 2.1.1 (4)).
+        let tree = switch.stp().status();
+        let changes_before = std::mem::replace(&mut self.topology_changes, tree.topology_changes);
+        if changes_before == tree.topology_changes {
+            doubtful
+        } else {
+            PortSet::ALL
+        }
     }
 
     /// The ports that may now hear queries that they did not hear under the `old` policy.

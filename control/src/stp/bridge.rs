@@ -99,7 +99,7 @@ impl Bridge {
     /// Takes the present settings and links, and acts on whatever differs from the last ones.
     pub fn configure(&mut self, id: BridgeId, config: &Config, links: Vec<(PortNo, Link)>) {
         if config.enabled != self.config.enabled {
-            self.restart();
+            self.restart(PortSet::ALL);
         }
         if config.version != self.config.version {
             self.ports.iter_mut().for_each(|port| port.mcheck = true);
@@ -123,11 +123,15 @@ impl Bridge {
         }
     }
 
-    /// Forgets all that was heard and agreed: every port starts again from discarding.
-    pub fn restart(&mut self) {
-        self.ports
-            .iter_mut()
-            .for_each(|port| port.link.up &= port.guard_tripped);
+    /// Takes the links of `ports` down until the next `configure`, so that they forget all that was
+    /// heard and agreed, and start again from discarding.
+    pub fn restart(&mut self, ports: PortSet) {
+        for port in &mut self.ports {
+            // A link that drops would clear BPDU guard.
+            if ports.contains(port.number()) && !port.guard_tripped {
+                port.link.up = false;
+            }
+        }
         machines::run(self);
     }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tracing::{info, warn};
-use trestle_dataplane::{MAX_PORTS, PortInfo, PortNo, PortState};
+use trestle_dataplane::{MAX_PORTS, PortInfo, PortNo, PortSet, PortState};
 
 use super::bridge::{Bridge, Outcome};
 use super::config::PortConfig;
@@ -71,6 +71,7 @@ impl Driver {
         let clock = boot_clock();
         self.bridge.advance(clock);
         self.renew_lease();
+        self.notice_overrides();
         if std::mem::take(&mut self.outdated) {
             self.read_switch();
         }
@@ -106,9 +107,28 @@ impl Driver {
             warn!(
                 "spanning tree was away for longer than its lease, so its ports start again from discarding"
             );
-            self.bridge.restart();
+            self.bridge.restart(PortSet::ALL);
             self.bpdus.clear();
             self.applied.fill(None);
+            self.outdated = true;
+        }
+    }
+
+    /// The data plane sets a port's state itself when a link drops or spanning tree is turned on or
+    /// off for it. Such a port is set again, and one that was blocked must earn its state afresh.
+    fn notice_overrides(&mut self) {
+        let mut blocked = PortSet::EMPTY;
+        for port in self.bridge.ports.iter().filter(|port| port.link.up) {
+            let present = self.switch.tables().port_state(port.number());
+            let applied = &mut self.applied[port.number().index()];
+            let overridden =
+                applied.take_if(|(state, _)| ![*state, PortState::Disabled].contains(&present));
+            if overridden.is_some() && port.learning && present == PortState::Blocking {
+                blocked.insert(port.number());
+            }
+        }
+        if !blocked.is_empty() {
+            self.bridge.restart(blocked);
             self.outdated = true;
         }
     }

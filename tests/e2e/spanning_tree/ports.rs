@@ -82,17 +82,29 @@ fn without_spanning_tree_ports_forward_and_bpdus_are_flooded() {
 
 #[test]
 fn spanning_tree_can_be_turned_on_and_off_while_running() {
-    let (mut bridge, [h1, h2]) = Bridge::with_hosts();
-    bridge.configure("stp.enabled = false\nport = [{ name = 'p1', stp.edge = false }]");
-    bridge.start("p1 p2");
-    h1.ping(&h2);
+    let (mut bridge, [slow, edge, other_edge, blocked]) = Bridge::with_hosts();
+    bridge.configure(
+        r#"
+        stp.enabled = false
+        port = [
+            { name = "p1", stp.edge = false },
+            { name = "p2", stp.edge = true },
+            { name = "p3", stp.edge = true },
+            { name = "p4", stp = { edge = true, blocked = true } },
+        ]
+        "#,
+    );
+    bridge.start("");
+    slow.ping(&edge);
 
-    let wire = h1.wire();
+    let wire = slow.wire();
     bridge.cli("set stp.enabled true");
     wire.expect("a BPDU", is_bpdu);
     expect_port(&bridge, "p1", "designated discarding");
-    assert!(!h1.reaches(&h2));
+    assert!(!slow.reaches(&edge));
+    edge.ping(&other_edge);
 
     bridge.cli("set stp.enabled false");
-    h1.ping(&h2);
+    slow.ping(&edge);
+    assert!(!blocked.reaches(&edge));
 }

@@ -359,7 +359,7 @@ fn a_saved_bridge_carries_on_and_a_restarted_one_discards() {
             .all(|site| site.log.is_empty() && site.flushed.is_empty())
     );
 
-    campus.edit(C, |site| site.bridge.restart());
+    campus.edit(C, |site| site.bridge.restart(PortSet::ALL));
     assert_eq!(campus.port(ac[1]).state(), Blocking);
     campus.run(2_010);
     assert_eq!(campus.port(ac[1]).state(), Forwarding);

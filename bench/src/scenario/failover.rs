@@ -51,10 +51,10 @@ impl Subject {
         others: &[&str],
         edges: &[&str],
     ) -> Result<Box<dyn Any>> {
-        let ports = [others, edges].concat();
         match self {
             Self::Trestle => {
                 let mut trestle = Trestle::new(&setup.trestle, node)?;
+                let ports = [others, edges].concat();
                 let edges: String = edges
                     .iter()
                     .map(|name| format!("[[port]]\nname = '{name}'\nstp.edge = true\n"))
@@ -65,15 +65,12 @@ impl Subject {
             }
             Self::OpenVswitch => {
                 let ovs = OpenVswitch::start(node)?;
-                ovs.add_bridge(
-                    "br0",
-                    &format!("rstp_enable=true other_config:rstp-priority={priority}"),
-                    &ports,
-                )?;
+                let settings = format!("rstp_enable=true other_config:rstp-priority={priority}");
+                ovs.add_bridge("br0", &settings, others)?;
                 for name in edges {
-                    ovs.vsctl(&format!(
-                        "set port {name} other_config:rstp-port-admin-edge=true"
-                    ))?;
+                    // It heeds this setting only as a port comes up.
+                    let edge = "other_config:rstp-port-admin-edge=true";
+                    ovs.vsctl(&format!("add-port br0 {name} {edge}"))?;
                 }
                 Ok(Box::new(ovs))
             }

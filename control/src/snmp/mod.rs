@@ -88,6 +88,7 @@ pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Agent>> {
 
 fn register_protocols(tree: &mut Tree, switch: &Arc<Switch>) {
     crate::mib::p_bridge::register(tree, switch);
+    crate::mib::bridge::register(tree, switch);
     for service in switch.services() {
         service.mibs(tree);
     }

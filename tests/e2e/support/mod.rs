@@ -13,6 +13,7 @@ mod bridge;
 mod capture;
 mod host;
 mod node;
+mod ports;
 pub mod snmp;
 mod wait;
 mod wire;

@@ -1,13 +1,86 @@
-//! The real worker loop on rings in memory.
+//! The real worker loop on rings in memory, with Trestle's FDB or a table to compare it with.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
+use hashbrown::HashMap;
+use parking_lot::RwLock;
+use trestle_dataplane::PortNo;
+use trestle_dataplane::memory::{Learned, Rig, StationKey, Stations};
 
-use crate::results::{Reading, Unavailable};
+use crate::load::Layout;
+use crate::measure::mpps;
+use crate::results::Reading;
 use crate::setup::Setup;
 use crate::subject::Subject;
 
-pub fn measure(_: Subject, _: u32, _: &Setup) -> Result<Vec<Reading>> {
-    bail!(Unavailable(
-        "the data plane has no in-memory mode yet".into()
-    ))
+pub fn measure(subject: Subject, layout: &Layout, setup: &Setup) -> Result<Vec<Reading>> {
+    let workers = if subject == Subject::TwoWorkers { 2 } else { 1 };
+    let cpus = &[setup.cpus.subject, setup.cpus.generator][..workers];
+    let rig = Rig::new(layout.table_size(), layout.stations, workers)?;
+    let tally = match subject {
+        Subject::NoLookup => rig.run(&NoLookup, cpus, setup.trial),
+        Subject::LockedMap => rig.run(&LockedMap::default(), cpus, setup.trial),
+        _ => rig.run(&rig.fdb(), cpus, setup.trial),
+    };
+    ensure!(
+        tally.misdelivered == 0,
+        "{} batches left by the wrong port",
+        tally.misdelivered
+    );
+    Ok(vec![mpps(
+        tally.frames as f64 / tally.elapsed.as_secs_f64(),
+    )])
+}
+
+/// Reads the port out of the address, where the rig has put it.
+struct NoLookup;
+
+impl Stations for NoLookup {
+    fn prefetch(&self, _: StationKey) -> u32 {
+        0
+    }
+
+    fn port_of(&self, key: StationKey, _: u32) -> Option<PortNo> {
+        PortNo::new(key.address().0[1])
+    }
+
+    fn is_current(&self, _: StationKey, _: u32, _: PortNo, _: u32) -> bool {
+        true
+    }
+
+    fn learn(&self, _: StationKey, _: PortNo, _: u32, _: Option<u32>) -> Learned {
+        Learned::Nothing
+    }
+}
+
+/// The table that one would write first. Like the FDB, it writes to a known
+/// station at most once a second.
+#[derive(Default)]
+struct LockedMap(RwLock<HashMap<StationKey, Sighting>>);
+
+#[derive(Clone, Copy, PartialEq)]
+struct Sighting {
+    port: PortNo,
+    second: u32,
+}
+
+impl Stations for LockedMap {
+    fn prefetch(&self, _: StationKey) -> u32 {
+        0
+    }
+
+    fn port_of(&self, key: StationKey, _: u32) -> Option<PortNo> {
+        self.0.read().get(&key).map(|sighting| sighting.port)
+    }
+
+    fn is_current(&self, key: StationKey, _: u32, port: PortNo, second: u32) -> bool {
+        self.0.read().get(&key) == Some(&Sighting { port, second })
+    }
+
+    fn learn(&self, key: StationKey, port: PortNo, second: u32, _: Option<u32>) -> Learned {
+        match self.0.write().insert(key, Sighting { port, second }) {
+            None => Learned::NewStation,
+            Some(earlier) if earlier.port != port => Learned::MovedFrom(earlier.port),
+            Some(_) => Learned::Nothing,
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The loads, after RFC 2544 and RFC 2889: what is sent, and what is measured.
 
 use clap::ValueEnum;
+use trestle_dataplane::DEFAULT_FDB_CAPACITY;
 
 use crate::rig::Rig;
 
@@ -92,22 +93,26 @@ pub struct Layout {
 }
 
 pub const VLAN: u16 = 10;
+const QUICK_STATIONS: u32 = 1_000;
 
 impl Layout {
+    /// Room for the stations twice over, and no less than Trestle has by default.
+    pub fn table_size(&self) -> u32 {
+        DEFAULT_FDB_CAPACITY.max(2 * self.stations)
+    }
+
     pub fn stations_per_port(&self) -> u32 {
         (self.stations / self.active_ports as u32).max(1)
     }
 }
 
 impl Load {
-    /// In a `quick` run the large tables are a hundredth of their size.
-    pub fn stations(self, quick: bool) -> u32 {
-        let scale = if quick { 100 } else { 1 };
+    fn stations(self) -> u32 {
         match self {
             Self::Paired1k | Self::Stations1k => 1_000,
-            Self::Learning => 40_000 / scale,
-            Self::Stations100k => 100_000 / scale,
-            Self::Stations1m => 1_000_000 / scale,
+            Self::Learning => 40_000,
+            Self::Stations100k => 100_000,
+            Self::Stations1m => 1_000_000,
             _ => 2,
         }
     }
@@ -119,7 +124,9 @@ impl Load {
             } else {
                 2
             },
-            stations: self.stations(quick),
+            stations: self
+                .stations()
+                .min(if quick { QUICK_STATIONS } else { u32::MAX }),
             trunk: self == Self::Trunk,
             untaught: self == Self::Learning,
             defaults: self == Self::Idle,

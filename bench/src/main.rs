@@ -29,7 +29,6 @@ use options::{Helper, Options};
 use plan::Case;
 use report::Report;
 use results::Results;
-use rig::Rig;
 use scenario::Scenario;
 use setup::{Setup, name};
 
@@ -39,10 +38,8 @@ fn main() -> Result<()> {
         return subject::xsk_loop::run(*cpu, [first, second]);
     }
     let (cases, setup) = (options.cases()?, options.setup()?);
-    let stays_in_memory =
-        options.scenarios().is_empty() && cases.iter().all(|case| case.rig == Rig::Memory);
     ensure!(
-        stays_in_memory || rustix::process::geteuid().is_root(),
+        rustix::process::geteuid().is_root(),
         "the rigs need root: run this with sudo"
     );
     let output = options.output.display();

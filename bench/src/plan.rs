@@ -129,7 +129,7 @@ impl Runner<'_, '_> {
 
     fn measure(&mut self, case: Case) -> Result<Vec<Reading>> {
         if case.rig == Rig::Memory {
-            return in_memory::measure(case.subject, self.group.layout.stations, self.setup);
+            return in_memory::measure(case.subject, &self.group.layout, self.setup);
         }
         let index = match self
             .testbeds

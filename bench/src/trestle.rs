@@ -4,6 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
@@ -11,6 +12,9 @@ use tempfile::TempDir;
 use trestle_dataplane::lab::{Namespace, Process, output_of, wait_until};
 
 use crate::{PATIENCE, procfs};
+
+/// The kernel makes each port wait for several grace periods, and there may be 64.
+const START_PATIENCE: Duration = PATIENCE.saturating_mul(5);
 
 /// One bridge, which can be started and stopped any number of times.
 #[derive(Debug)]
@@ -101,7 +105,7 @@ impl Trestle {
                 .split(|c: char| !c.is_alphabetic())
                 .any(|word| word == "ready")
         };
-        let settled = wait_until(PATIENCE, || is_ready() || !process.is_running());
+        let settled = wait_until(START_PATIENCE, || is_ready() || !process.is_running());
         ensure!(
             settled && is_ready(),
             "trestle did not get ready:\n{}",

@@ -28,11 +28,15 @@ pub fn idle(testbed: &Testbed, setup: &Setup) -> Result<Vec<Reading>> {
         .div_duration_f64(start.elapsed());
 
     let processes = testbed.running.process_ids();
-    let resident_kib: Result<u64> = processes
-        .iter()
-        .map(|&id| procfs::status_number(id, "VmRSS"))
-        .sum();
-    let bytes = resident_kib? * 1024 + bpf_map_bytes(&processes);
+    let mut resident = BTreeMap::new();
+    for id in &processes {
+        add_mappings(
+            &fs::read_to_string(format!("/proc/{id}/smaps"))?,
+            *id,
+            &mut resident,
+        );
+    }
+    let bytes = resident.values().sum::<u64>() * 1024 + bpf_map_bytes(&processes);
     Ok(vec![
         Reading::new(CPU, "% of a core", 100.0 * busy),
         Reading::new(MEMORY, "MB", bytes as f64 / 1e6),
@@ -53,4 +57,49 @@ fn bpf_map_bytes(processes: &[u32]) -> u64 {
         })
         .collect();
     maps.values().sum()
+}
+
+/// Notes the resident KiB of each mapping in a process's `smaps`, under a key that
+/// is equal for memory that processes share. BPF maps are counted apart.
+fn add_mappings(smaps: &str, process: u32, resident: &mut BTreeMap<String, u64>) {
+    let mut key = None;
+    for line in smaps.lines() {
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [.., "anon_inode:bpf-map"] => key = None,
+            ["Rss:", kib, _] => {
+                if let (Some(key), Ok(kib)) = (key.take(), kib.parse()) {
+                    let most = resident.entry(key).or_default();
+                    *most = u64::max(*most, kib);
+                }
+            }
+            [range, access, offset, device, inode, ..] if range.contains('-') => {
+                let is_private = inode == "0" || access == "rw-p";
+                key = Some(if is_private {
+                    format!("{process} {range}")
+                } else {
+                    format!("{device} {inode} {offset}")
+                });
+            }
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_that_two_processes_share_counts_once() {
+        let smaps = "\
+            1000-2000 r-xp 00001000 fe:00 77 /usr/bin/trestle\nRss: 1 kB\n\
+            2000-3000 rw-p 00002000 fe:00 77 /usr/bin/trestle\nRss: 10 kB\n\
+            3000-4000 rw-p 00000000 00:00 0\nRss: 100 kB\nVmFlags: rd wr mr mw me ac\n\
+            4000-5000 rw-s 00000000 00:0f 9 anon_inode:bpf-map\nRss: 1000 kB\n";
+        let mut resident = BTreeMap::new();
+        for process in [1, 2] {
+            add_mappings(smaps, process, &mut resident);
+        }
+        assert_eq!(resident.values().sum::<u64>(), 221);
+    }
 }

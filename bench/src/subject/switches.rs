@@ -15,11 +15,6 @@ use crate::setup::Setup;
 /// Longer than any run, so that stations are taught once.
 const AGEING_SECONDS: u32 = 3600;
 
-/// Room for the stations twice over, and no less than Trestle has by default.
-fn table_size(layout: &Layout) -> u32 {
-    (2 * layout.stations).next_power_of_two().max(65_536)
-}
-
 pub fn trestle(
     datapath: &str,
     network: &Network,
@@ -37,9 +32,9 @@ pub fn trestle(
 }
 
 fn trestle_config(network: &Network, layout: &Layout) -> String {
-    let capacity = table_size(layout);
+    let capacity = layout.table_size();
     let mut toml = format!(
-        "[bridge]\nageing_time = \"{AGEING_SECONDS}s\"\n[dataplane]\nfdb_capacity = {capacity}\n"
+        "[bridge]\nageing_time = \"{AGEING_SECONDS}s\"\n[dataplane]\nfdb_size = {capacity}\n"
     );
     if layout.trunk {
         for (index, port) in network.ports.iter().enumerate() {
@@ -95,7 +90,7 @@ pub fn open_vswitch(network: &Network, layout: &Layout, setup: &Setup) -> Result
 
     let mut settings = format!(
         "other_config:mac-table-size={} other_config:mac-aging-time={AGEING_SECONDS}",
-        table_size(layout)
+        layout.table_size()
     );
     for (index, port) in network.ports.iter().enumerate() {
         let vlan = match (layout.trunk, index) {

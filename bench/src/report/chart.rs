@@ -87,7 +87,7 @@ pub fn draw(row: &[&Series], path: &Path) -> Result<()> {
             &format!("* {remark}"),
             14,
             HPos::Left,
-            (BARS_START, middle_of(line)),
+            (MARGIN, middle_of(line)),
         )?;
     }
     Ok(canvas.present()?)

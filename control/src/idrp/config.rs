@@ -19,6 +19,7 @@ pub struct Config {
     pub(super) rdi: Option<Nsap>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) net: Option<Nsap>,
+    #[serde(with = "super::prefix_list")]
     pub(super) prefixes: Arc<[Ipv4Net]>,
     /// Sets of confederations, innermost first.
     pub(super) confederations: Vec<Vec<Nsap>>,

@@ -15,6 +15,7 @@ mod mib;
 mod nsap;
 mod peer;
 mod policy;
+mod prefix_list;
 mod report;
 mod routes;
 mod service;

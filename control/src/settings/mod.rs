@@ -7,7 +7,10 @@ mod store;
 #[cfg(test)]
 mod tests;
 
-use std::{path::Path, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::ensure;
 use serde_json::Value;
@@ -125,6 +128,13 @@ impl Settings {
     /// What reading the file again would lead to.
     pub fn reloaded(&self, keep_changes: bool) -> anyhow::Result<Revision> {
         let mut file = self.source.load()?;
+        // As a failed copy leaves it.
+        let is_empty = |path: &PathBuf| path.metadata().is_ok_and(|it| it.len() == 0);
+        ensure!(
+            !(self.source.file.as_ref()).is_some_and(is_empty)
+                || file.ports.len() >= self.current.file.ports.len(),
+            "the file is empty, and reloading it would remove its ports; restore it"
+        );
         let running = &self.current.config.dataplane;
         let needs_restart = std::mem::replace(&mut file.dataplane, running.clone()) != *running;
         let changes = if keep_changes {

@@ -54,6 +54,7 @@ fn a_bad_file_changes_nothing() {
             ),
             (edge_ports(&["p1", "p9"]), "no interface named p9"),
             (format!("control.user = 'no-such'\n{good}"), "no user"),
+            (String::new(), "the file is empty"),
             ("#".repeat(9 << 20), "larger than the limit of 8 MiB"),
         ] {
             bridge.configure(&file);

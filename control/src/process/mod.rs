@@ -102,7 +102,7 @@ fn serve(supervisor: UnixStream, welcome: Welcome, mut fds: Vec<OwnedFd>) -> any
     let switch = Arc::new(switch);
 
     services::start_early(&switch)?;
-    let mut main_loop = MainLoop::new(switch.clone(), links.into(), remote.bpdus, remote.punts);
+    let mut main_loop = MainLoop::new(switch.clone(), links.into(), remote.bpdus, remote.punts)?;
     main_loop.turn(false)?;
 
     let phase = Arc::new(Phase::default());

@@ -7,13 +7,16 @@
 
 use std::sync::Arc;
 use std::time::Duration;
+use std::{io, thread};
 
+use crossbeam::channel::{Sender, bounded};
 use tracing::{info, warn};
 use trestle_dataplane::{MAX_PORTS, PortInfo, PortNo, PortSet, PortState};
 
 use super::bridge::{Bridge, Outcome};
 use super::config::PortConfig;
-use super::port::{Link, Port};
+use super::log::Line;
+use super::port::Link;
 use super::status::Status;
 use super::vector::BridgeId;
 use crate::config::Config;
@@ -21,39 +24,49 @@ use crate::mib;
 use crate::switch::{Slot, Switch};
 use crate::system::boot_clock;
 
+const QUEUED_LINES: usize = 4096;
+
+/// The state of each port, and how often its link has dropped.
+type States = [Option<(PortState, u64)>; MAX_PORTS];
+
 pub struct Driver {
     switch: Arc<Switch>,
     bridge: Bridge,
+    log: Sender<Line>,
     /// Whether the bridge holds anything that a lapse of the lease would make stale.
     has_run: bool,
     outdated: bool,
     bpdus: Vec<(PortNo, Vec<u8>)>,
-    /// The state last set for each port, and how often its link had dropped by then. The data plane
-    /// blocks a port whose link drops, and that must stand until the machines have seen the drop.
-    applied: [Option<(PortState, u64)>; MAX_PORTS],
+    /// Only changes are written. The data plane blocks a port whose link drops, and that must stand
+    /// until the machines have seen the drop.
+    applied: States,
 }
 
 impl Driver {
     /// Takes up where the last control process left off, if there was one.
-    pub fn start(switch: Arc<Switch>) -> Self {
+    pub fn start(switch: Arc<Switch>) -> io::Result<Self> {
         let saved = switch
             .restore(Slot::Stp)
             .and_then(|saved| serde_json::from_slice(&saved).ok());
-        let config = switch.config();
-        Self {
-            has_run: saved.is_some(),
-            bridge: saved.unwrap_or_else(|| {
-                Bridge::new(
-                    bridge_id(&switch, &config),
-                    config.stp.clone(),
-                    boot_clock(),
-                )
-            }),
+        let has_run = saved.is_some();
+        let bridge = saved.unwrap_or_else(|| {
+            let config = switch.config();
+            Bridge::new(
+                bridge_id(&switch, &config),
+                config.stp.clone(),
+                boot_clock(),
+            )
+        });
+        Ok(Self {
             switch,
+            // So a port that was blocked after the checkpoint is not reopened from it.
+            applied: wanted_states(&bridge),
+            bridge,
+            log: start_logging()?,
+            has_run,
             outdated: true,
             bpdus: Vec::new(),
-            applied: [None; MAX_PORTS],
-        }
+        })
     }
 
     /// Notes that the settings, the ports or the holds on them may have changed.
@@ -104,9 +117,11 @@ impl Driver {
     fn renew_lease(&mut self) {
         let held = self.switch.tables().renew_lease(self.lease());
         if std::mem::replace(&mut self.has_run, true) && !held && self.bridge.config.enabled {
-            warn!(
-                "spanning tree was away for longer than its lease, so its ports start again from discarding"
-            );
+            let text = "away for longer than its lease, so the ports start again from discarding";
+            self.log(Line {
+                warning: true,
+                text: text.into(),
+            });
             self.bridge.restart(PortSet::ALL);
             self.bpdus.clear();
             self.applied.fill(None);
@@ -167,19 +182,18 @@ impl Driver {
     }
 
     fn apply_states(&mut self) {
-        let mut applied = [None; MAX_PORTS];
+        let wanted = wanted_states(&self.bridge);
         for starting in [false, true] {
-            for port in &self.bridge.ports {
-                let (number, state) = (port.number(), state_to_apply(port));
-                if (state == PortState::Forwarding) == starting {
-                    applied[number.index()] = Some((state, port.link.downs));
-                    if applied[number.index()] != self.applied[number.index()] {
-                        self.switch.tables().set_port_state(number, state);
-                    }
+            for port in PortSet::ALL.iter() {
+                if let Some((state, _)) = wanted[port.index()]
+                    && (state == PortState::Forwarding) == starting
+                    && wanted[port.index()] != self.applied[port.index()]
+                {
+                    self.switch.tables().set_port_state(port, state);
                 }
             }
         }
-        self.applied = applied;
+        self.applied = wanted;
     }
 
     fn announce(&self, outcome: Outcome) {
@@ -190,24 +204,46 @@ impl Driver {
         if let Some(trap) = outcome.trap {
             self.switch.notify(mib::bridge::notification(trap));
         }
-        for line in outcome.log {
-            match line.warning {
-                true => warn!("stp: {}", line.text),
-                false => info!("stp: {}", line.text),
-            }
-        }
+        outcome.log.into_iter().for_each(|line| self.log(line));
     }
+
+    fn log(&self, line: Line) {
+        let _lost_if_far_behind = self.log.try_send(line);
+    }
+}
+
+/// Writing can block, on a paused terminal or a full pipe, and that must not cost the lease.
+fn start_logging() -> io::Result<Sender<Line>> {
+    let (sender, lines) = bounded(QUEUED_LINES);
+    thread::Builder::new()
+        .name("stp-log".into())
+        .spawn(move || {
+            for Line { warning, text } in lines {
+                match warning {
+                    true => warn!("stp: {text}"),
+                    false => info!("stp: {text}"),
+                }
+            }
+        })?;
+    Ok(sender)
 }
 
 fn bridge_id(switch: &Switch, config: &Config) -> BridgeId {
     BridgeId::new(config.bridge.priority, switch.address())
 }
 
-/// A port outside the protocol is left open while its link is down, so that it forwards as soon as
-/// the link returns, even if this process is away.
-fn state_to_apply(port: &Port) -> PortState {
-    match port.link.config.bpdu_filter && !port.is_barred() {
-        true => PortState::Forwarding,
-        false => port.state(),
+fn wanted_states(bridge: &Bridge) -> States {
+    let mut states = [None; MAX_PORTS];
+    for port in &bridge.ports {
+        // A port outside the protocol is left open while its link is down, so that it forwards as
+        // soon as the link returns, even if this process is away.
+        let open = port.link.config.bpdu_filter && !port.is_barred();
+        let state = if open {
+            PortState::Forwarding
+        } else {
+            port.state()
+        };
+        states[port.number().index()] = Some((state, port.link.downs));
     }
+    states
 }

@@ -32,6 +32,16 @@ fn expect_tree([a, b, c]: &[Bridge; 3]) {
     expect_port(c, "to-b", "alternate discarding");
 }
 
+#[track_caller]
+fn expect_new_control_process(bridge: &Bridge) {
+    wait_until("a new control process answers", || {
+        bridge
+            .trestle
+            .show("bridge")
+            .is_ok_and(|shown| shown["control_restarts"] == 1)
+    });
+}
+
 /// What must not change in a steady tree: its count of topology changes, and its log.
 fn history(bridges: &[Bridge; 3]) -> [(Value, Vec<String>); 3] {
     bridges.each_ref().map(|bridge| {
@@ -60,12 +70,7 @@ fn the_tree_holds_through_killed_control_processes_and_a_storm() {
     let first = broadcasts.expect_everywhere();
     for bridge in &bridges {
         bridge.signal_control(Signal::KILL);
-        wait_until("a new control process answers", || {
-            bridge
-                .trestle
-                .show("bridge")
-                .is_ok_and(|shown| shown["control_restarts"] == 1)
-        });
+        expect_new_control_process(bridge);
     }
     broadcasts.expect_all_since(first);
     drop(broadcasts);
@@ -90,8 +95,8 @@ fn the_tree_holds_through_killed_control_processes_and_a_storm() {
 }
 
 #[test]
-fn a_stopped_control_process_fails_closed() {
-    let (bridges, hosts) = ring();
+fn a_stopped_control_process_or_a_restarted_root_makes_no_loop() {
+    let (mut bridges, hosts) = ring();
     let [_, b, c] = &bridges;
     let mut broadcasts = Broadcasts::start(&hosts);
     broadcasts.expect_everywhere();
@@ -111,8 +116,18 @@ fn a_stopped_control_process_fails_closed() {
     );
 
     b.signal_control(Signal::CONT);
-    b.signal(Signal::CONT);
     b.wait_for_log("start again from discarding");
+    b.signal(Signal::CONT);
+    expect_tree(&bridges);
+    broadcasts.expect_everywhere();
+
+    // Left to the supervisor, a stopped one is replaced.
+    c.signal_control(Signal::STOP);
+    expect_new_control_process(c);
+    expect_tree(&bridges);
+    broadcasts.expect_everywhere();
+
+    bridges[0].restart();
     expect_tree(&bridges);
     broadcasts.expect_everywhere();
 }

@@ -19,6 +19,7 @@ mod xsk;
 
 use std::fs;
 use std::io::{self, Write};
+use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
@@ -32,8 +33,17 @@ use results::Results;
 use scenario::Scenario;
 use setup::{Setup, name};
 
-fn main() -> Result<()> {
-    let options = Options::parse();
+fn main() -> ExitCode {
+    match measure_and_report(&Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn measure_and_report(options: &Options) -> Result<()> {
     if let Some(Helper::XskLoop { cpu, first, second }) = &options.helper {
         return subject::xsk_loop::run(*cpu, [first, second]);
     }

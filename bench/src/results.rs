@@ -10,7 +10,7 @@ pub struct Reading {
     metric: &'static str,
     unit: &'static str,
     value: f64,
-    remark: Option<&'static str>,
+    remarks: Vec<&'static str>,
 }
 
 impl Reading {
@@ -19,16 +19,14 @@ impl Reading {
             metric,
             unit,
             value,
-            remark: None,
+            remarks: Vec::new(),
         }
     }
 
     /// Adds something that a reader of the figure must know, if it `applies`.
-    pub fn remark_if(self, applies: bool, remark: &'static str) -> Self {
-        Self {
-            remark: applies.then_some(remark).or(self.remark),
-            ..self
-        }
+    pub fn remark_if(mut self, applies: bool, remark: &'static str) -> Self {
+        self.remarks.extend(applies.then_some(remark));
+        self
     }
 }
 
@@ -131,7 +129,7 @@ impl Recorder<'_> {
             metric,
             unit,
             value,
-            remark,
+            remarks,
         } = reading;
         let place = self.place(load, subject);
         let all = &mut self.results.series;
@@ -151,7 +149,7 @@ impl Recorder<'_> {
         });
         let series = &mut all[index];
         series.values.push(value);
-        series.remarks.extend(remark);
+        series.remarks.extend(remarks);
         series.summary = Summary::of(&series.values).unwrap_or_default();
     }
 

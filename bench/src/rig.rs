@@ -124,8 +124,7 @@ impl Network {
         let earlier: BTreeSet<_> = procfs::all_processes().collect();
         let mut threads = Vec::new();
         for port in &self.ports {
-            let enable = format!("echo 1 >/sys/class/net/{port}/threaded");
-            output_of(self.switch.command("sh").args(["-c", &enable]))?;
+            self.set_port_attribute(port, "threaded", 1)?;
             let is_ours = |id: &u32| {
                 let name = || fs::read_to_string(format!("/proc/{id}/comm")).unwrap_or_default();
                 !earlier.contains(id) && name().starts_with(&format!("napi/{port}-"))
@@ -136,6 +135,13 @@ impl Network {
             threads.push(thread);
         }
         Ok(threads)
+    }
+
+    /// Writes one of a port's files in `/sys`.
+    pub fn set_port_attribute(&self, port: &str, attribute: &str, value: u32) -> Result<()> {
+        let script = format!(r#"echo {value} >"/sys/class/net/$0/{attribute}""#);
+        output_of(self.switch.command("sh").args(["-c", &script, port]))?;
+        Ok(())
     }
 
     fn add_veth(&mut self, index: usize) -> Result<()> {
@@ -205,9 +211,16 @@ impl Borrowed {
 impl Drop for Borrowed {
     fn drop(&mut self) {
         let (interface, home) = (&self.interface, std::process::id());
-        let give_back =
-            format!("link set dev {interface} promisc off\nlink set dev {interface} netns {home}");
-        if let Err(error) = self.namespace.ip(&give_back) {
+        // Not `Namespace::ip`: while that runs, our process id names this namespace.
+        let set = |setting: &str| {
+            self.namespace
+                .run(&format!("ip link set dev {interface} {setting}"))
+        };
+        // Open vSwitch leaves its program attached. A mode that the driver lacks is refused.
+        for setting in ["xdpdrv off", "xdpgeneric off", "promisc off"] {
+            let _ = set(setting);
+        }
+        if let Err(error) = set(&format!("netns {home}")) {
             eprintln!("cannot give {interface} back: {error}");
         }
     }

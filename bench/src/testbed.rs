@@ -63,3 +63,86 @@ impl Testbed {
             .sum()
     }
 }
+
+/// These need root.
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::load::Load;
+    use crate::setup::Cpus;
+    use crate::tester::{Offer, Outcome};
+
+    fn linux_bridge(rig: Rig) -> Testbed {
+        let setup = Setup {
+            trestle: "unused".into(),
+            rounds: 1,
+            quick: true,
+            trial: Duration::ZERO,
+            cpus: Cpus::choose(&[]).unwrap(),
+            cables: Vec::new(),
+            interrupted: Default::default(),
+        };
+        Testbed::start(Subject::LinuxBridge, rig, Load::Imix.layout(true), &setup).unwrap()
+    }
+
+    /// Offers frames until some have been sent, however busy the machine.
+    fn trial(testbed: &mut Testbed) -> Result<Outcome> {
+        let stream = Load::Imix.stream(&testbed.layout);
+        let offer = Offer {
+            stream,
+            rate: Some(1000.0),
+            duration: Duration::from_millis(50),
+        };
+        loop {
+            let outcome = testbed.tester.offer(offer)?;
+            if outcome.offered > 0.0 {
+                return Ok(outcome);
+            }
+        }
+    }
+
+    #[test]
+    fn both_sinks_pass_a_bridge_and_catch_a_hub() {
+        for rig in [Rig::Inline, Rig::Hosts] {
+            let mut testbed = linux_bridge(rig);
+            assert!(trial(&mut testbed).unwrap().frames > 0);
+
+            testbed
+                .network
+                .switch
+                .ip("link set port2 type bridge_slave learning off fdb_flush")
+                .unwrap();
+            let error = trial(&mut testbed).unwrap_err().to_string();
+            assert!(error.contains("a port they were not for"), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_tag_that_should_have_been_removed_is_caught() {
+        let Testbed {
+            tester,
+            running,
+            network,
+            layout,
+            receive_threads,
+        } = linux_bridge(Rig::Hosts);
+        drop(tester);
+        let tester = Tester::attach(
+            &network,
+            &Layout {
+                trunk: true,
+                ..layout
+            },
+        )
+        .unwrap();
+        let mut testbed = Testbed {
+            tester,
+            running,
+            network,
+            layout,
+            receive_threads,
+        };
+        let error = trial(&mut testbed).unwrap_err().to_string();
+        assert!(error.contains("altered"), "{error}");
+    }
+}

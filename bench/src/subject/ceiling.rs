@@ -59,6 +59,15 @@ pub fn testpmd(network: &Network, setup: &Setup) -> Result<Running> {
     start_poller(command, "io packet forwarding packets/burst")
 }
 
+/// Its driver always asks for busy polling, which takes effect only with these settings.
+pub fn busy_polling_testpmd(network: &Network, setup: &Setup) -> Result<Running> {
+    for port in first_two(network) {
+        network.set_port_attribute(port, "napi_defer_hard_irqs", 2)?;
+        network.set_port_attribute(port, "gro_flush_timeout", 200_000)?;
+    }
+    testpmd(network, setup)
+}
+
 fn start_poller(command: Command, ready: &str) -> Result<Running> {
     let process = Process::spawn(command)?;
     let settled = wait_until(PATIENCE, || {

@@ -27,6 +27,8 @@ pub enum Subject {
     Ovs,
     /// dpdk-testpmd on af_xdp, with no look-up
     Testpmd,
+    /// The same, with busy polling
+    TestpmdBusy,
     /// A bare AF_XDP loop, with no look-up
     XskLoop,
     /// A bare XDP redirect, with no look-up
@@ -54,6 +56,8 @@ impl Subject {
             // It has no process whose time and memory could be read.
             Self::LinuxBridge => load != Load::Idle,
             Self::TcRedirect => load.suits_a_wire(),
+            // Its settings would stay on a real interface.
+            Self::TestpmdBusy => load.suits_a_wire() && matches!(rig, Rig::Pinned | Rig::Inline),
             // These cannot serve hosts with default settings.
             Self::Testpmd | Self::XskLoop | Self::XdpRedirect => {
                 load.suits_a_wire() && rig != Rig::Hosts
@@ -65,6 +69,7 @@ impl Subject {
     pub fn is_default_for(self, load: Load) -> bool {
         match self {
             Self::Ovs => load != Load::Stations1m,
+            Self::TestpmdBusy => load == Load::Small,
             Self::Testpmd | Self::XskLoop | Self::XdpRedirect | Self::TcRedirect => {
                 !matches!(load, Load::NoLoss | Load::Overload)
             }
@@ -80,6 +85,7 @@ impl Subject {
             Self::LinuxBridge => switches::linux_bridge(network, layout),
             Self::Ovs => switches::open_vswitch(network, layout, setup),
             Self::Testpmd => ceiling::testpmd(network, setup),
+            Self::TestpmdBusy => ceiling::busy_polling_testpmd(network, setup),
             Self::XskLoop => ceiling::xsk_loop(network, setup),
             Self::XdpRedirect => ceiling::redirect("xdp_redirect", network),
             // The short cut to the peer would pass by a sink that is an XDP program.

@@ -29,7 +29,7 @@ pub use self::{
 };
 pub(crate) use self::{invalid::within, secrets::mask};
 
-use crate::{discovery, idrp, metrics, snmp, snooping, stp};
+use crate::{discovery, idrp, lmp, metrics, snmp, snooping, stp};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -52,6 +52,8 @@ pub struct Config {
     pub pdp: discovery::PdpConfig,
     pub snmp: snmp::Config,
     pub metrics: metrics::Config,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lmp: Option<lmp::Config>,
     pub idrp: idrp::Config,
 }
 
@@ -82,6 +84,7 @@ impl Config {
         self.pdp.validate()?;
         self.snmp.validate()?;
         self.metrics.validate()?;
+        self.lmp.iter().try_for_each(lmp::Config::validate)?;
         self.idrp.validate()?;
         Ok(())
     }

@@ -1,1 +1,19 @@
-//! The Link Management Protocol.
+//! The Link Management Protocol (RFC 4204) and its MIB (RFC 4631).
+//!
+//! `machine` is the protocol, on top of `wire`. `driver` gives it a socket, a thread and the
+//! switch's ports. `show`, `metrics` and `mib` are views of its `Status`.
+
+mod config;
+mod driver;
+mod host;
+mod id;
+mod machine;
+mod metrics;
+mod mib;
+mod service;
+mod show;
+mod socket;
+mod wire;
+
+pub use config::Config;
+pub use service::start;

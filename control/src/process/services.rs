@@ -5,8 +5,8 @@ use std::sync::Arc;
 use crate::{service::Service, switch::Switch};
 
 /// Those that must have their say before spanning tree first opens a port.
-pub(super) fn start_early(_switch: &Arc<Switch>) -> anyhow::Result<()> {
-    Ok(())
+pub(super) fn start_early(switch: &Arc<Switch>) -> anyhow::Result<()> {
+    start(switch, crate::lmp::start)
 }
 
 /// The SNMP agent comes last, since it gathers the MIBs of the others.

@@ -1,0 +1,354 @@
+//! What the node tells others: events as they happen, and a snapshot on request.
+
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    time::Instant,
+};
+
+use trestle_dataplane::PortInfo;
+
+use super::{
+    Channel, ChannelState, Counters, Drops, LinkState, Node, TeLink, TeLinkState, Verdict,
+    state::{ChannelProblem, TeLinkProblem},
+    te_link::{DataLink, TestCounters},
+};
+use crate::lmp::{
+    config::{ChannelConfig, Config, DataLinkConfig, Negotiable, NeighborConfig, TeLinkConfig},
+    id::Id,
+    wire::HelloTimers,
+};
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Event {
+    /// The channel entered or left `Up`.
+    Channel {
+        id: u32,
+        state: ChannelState,
+        problem: Option<ChannelProblem>,
+    },
+    /// Channel `id` failed, and only one other is up.
+    Unprotected {
+        id: u32,
+        neighbor: Ipv4Addr,
+    },
+    TeLink {
+        id: u32,
+        from: TeLinkState,
+        to: TeLinkState,
+    },
+    TeLinkMismatch {
+        id: u32,
+        theirs: Id,
+    },
+    DataLink {
+        name: String,
+        from: LinkState,
+        to: LinkState,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub struct Status {
+    pub config: Config,
+    pub node_id: Ipv4Addr,
+    pub neighbors: Vec<NeighborStatus>,
+    pub channels: Vec<ChannelStatus>,
+    pub te_links: Vec<TeLinkStatus>,
+    pub data_links: Vec<DataLinkStatus>,
+    pub drops: Drops,
+}
+
+#[derive(Debug, Clone)]
+pub struct NeighborStatus {
+    pub config: NeighborConfig,
+    /// It has no entry of its own.
+    pub implied: bool,
+    pub channels_up: usize,
+}
+
+#[derive(Debug, Clone)]
+pub struct ChannelStatus {
+    pub config: ChannelConfig,
+    pub state: ChannelState,
+    /// LMP, the neighbour and the channel are all switched on.
+    pub enabled: bool,
+    pub problem: Option<ChannelProblem>,
+    pub neighbor: Option<Ipv4Addr>,
+    pub address: Option<IpAddr>,
+    pub interface: Option<u32>,
+    pub remote_id: Option<u32>,
+    pub hello: Negotiable,
+    pub dead: Negotiable,
+    pub negotiated: Option<HelloTimers>,
+    pub changed: Instant,
+    pub created: Instant,
+    pub failures: u64,
+    pub counters: Counters,
+    pub discards_in: u64,
+    pub errors_in: u64,
+    pub discards_out: u64,
+    pub errors_out: u64,
+}
+
+#[derive(Debug, Clone)]
+pub struct TeLinkStatus {
+    pub config: TeLinkConfig,
+    pub if_index: u32,
+    pub state: TeLinkState,
+    pub problem: Option<TeLinkProblem>,
+    pub neighbor: Option<Ipv4Addr>,
+    pub remote_id: Option<Id>,
+    pub channel: Option<u32>,
+    /// A round that an operator asked for has not ended.
+    pub verifying: bool,
+    /// Of the data links that are up.
+    pub bits_per_second: u64,
+    pub lower_layers: Vec<u32>,
+    pub changed: Instant,
+    pub created: Instant,
+    pub counters: Counters,
+}
+
+#[derive(Debug, Clone)]
+pub struct DataLinkStatus {
+    pub config: DataLinkConfig,
+    /// It has no entry of its own.
+    pub implied: bool,
+    pub port: Option<PortInfo>,
+    pub te_link: Option<u32>,
+    pub state: LinkState,
+    pub held: bool,
+    /// Configured, found or told.
+    pub mapping: Option<Id>,
+    pub transmit: Verdict,
+    pub receive: Verdict,
+    pub swapped_with: Option<String>,
+    /// The two ends of the neighbour's entry that disagrees: its own first.
+    pub objection: Option<(Id, Id)>,
+    pub testing: bool,
+    pub listening: bool,
+    pub created: Option<Instant>,
+    pub counters: TestCounters,
+}
+
+impl DataLinkStatus {
+    pub fn local_id(&self) -> Option<Id> {
+        self.port
+            .as_ref()
+            .map(|port| self.config.interface_id(port))
+    }
+
+    /// Where Test messages show that the cable ends. Of two places, it is the unexpected one.
+    pub fn found(&self) -> Option<Id> {
+        let ends = [self.transmit, self.receive].map(Verdict::far_end);
+        let ends = ends.into_iter().flatten();
+        ends.min_by_key(|&end| Some(end) == self.config.remote_id)
+    }
+}
+
+impl Node {
+    pub fn status(&self) -> Status {
+        let config = &self.config;
+        let neighbor = |id| NeighborStatus {
+            config: config.neighbor(id),
+            implied: config.neighbors.iter().all(|entry| entry.id != id),
+            channels_up: self.channels_up_to(Some(id)).count(),
+        };
+        let channel = |entry: &ChannelConfig| self.channel_status(entry, &self.channels[&entry.id]);
+        let members = config.te_links.iter().flat_map(|link| &link.ports);
+        let named = config.data_links.iter().map(|link| &link.name);
+        let others = named.filter(|name| config.te_link_of(name).is_none());
+        Status {
+            config: config.clone(),
+            node_id: self.host.node_id,
+            neighbors: self.neighbors().into_iter().map(neighbor).collect(),
+            channels: config.channels.iter().map(channel).collect(),
+            te_links: self
+                .te_links
+                .values()
+                .map(|it| self.te_link_status(it))
+                .collect(),
+            data_links: members
+                .chain(others)
+                .map(|it| self.data_link_status(it))
+                .collect(),
+            drops: self.drops,
+        }
+    }
+
+    fn channel_status(&self, config: &ChannelConfig, channel: &Channel) -> ChannelStatus {
+        ChannelStatus {
+            config: config.clone(),
+            state: channel.state,
+            enabled: channel.settings.enabled,
+            problem: channel.settings.obstacle.or(channel.problem),
+            neighbor: channel.neighbor(),
+            address: channel
+                .settings
+                .address
+                .or(channel.peer.map(|peer| peer.address)),
+            interface: channel.settings.interface,
+            remote_id: channel.peer.map(|peer| peer.end.channel),
+            hello: self.config.hello_of(config),
+            dead: self.config.dead_of(config),
+            negotiated: channel.negotiated(),
+            changed: channel.reported.1,
+            created: channel.created,
+            failures: channel.failures,
+            counters: channel.counters.clone(),
+            discards_in: channel.discards_in,
+            errors_in: channel.errors_in,
+            discards_out: channel.discards_out,
+            errors_out: channel.errors_out,
+        }
+    }
+
+    fn te_link_status(&self, link: &TeLink) -> TeLinkStatus {
+        let testing = link.links.values().any(|it| link.is_testing(it));
+        let up = link
+            .links
+            .values()
+            .filter(|it| it.reported == LinkState::Up);
+        let megabits = up.filter_map(|it| it.port.speed_mbps).map(u64::from);
+        let members = self
+            .ports
+            .iter()
+            .filter(|port| link.config.ports.contains(&port.name));
+        TeLinkStatus {
+            config: link.config.clone(),
+            if_index: link.config.if_index(&self.ports),
+            state: if testing {
+                TeLinkState::Testing
+            } else {
+                link.reported.0
+            },
+            problem: link.problem(),
+            neighbor: link.neighbor,
+            remote_id: link.remote_id(),
+            channel: link.channel,
+            verifying: link.is_verification_demanded(),
+            bits_per_second: megabits.sum::<u64>() * 1_000_000,
+            lower_layers: members.map(|port| port.ifindex).collect(),
+            changed: link.reported.1,
+            created: link.created,
+            counters: link.counters.clone(),
+        }
+    }
+
+    fn data_link_status(&self, name: &str) -> DataLinkStatus {
+        let config = self.config.data_link(name);
+        let port = self.ports.iter().find(|port| port.name == name);
+        let te_link = self.config.te_link_of(name).map(|link| link.id);
+        let idle = DataLinkStatus {
+            implied: self
+                .config
+                .data_links
+                .iter()
+                .all(|entry| entry.name != name),
+            port: port.cloned(),
+            te_link,
+            state: port.map_or(LinkState::NoSuchPort, |_| LinkState::Disabled),
+            held: false,
+            mapping: config.remote_id,
+            transmit: Verdict::Unknown,
+            receive: Verdict::Unknown,
+            swapped_with: None,
+            objection: None,
+            testing: false,
+            listening: false,
+            created: None,
+            counters: TestCounters::default(),
+            config,
+        };
+        let owner = te_link.and_then(|id| self.te_links.get(&id));
+        let running = owner
+            .zip(port)
+            .and_then(|(it, port)| Some((it, it.links.get(&port.number)?)));
+        let Some((owner, link)) = running else {
+            return idle;
+        };
+        DataLinkStatus {
+            state: link.reported,
+            held: owner.config.enforce && link.reported != LinkState::Up,
+            mapping: owner.mapping(link),
+            transmit: link.findings.transmit,
+            receive: link.findings.receive,
+            swapped_with: self
+                .swapped_with(owner, link)
+                .map(|it| it.port.name.clone()),
+            objection: owner.objection(link).map(|it| (it.local, it.remote)),
+            testing: owner.is_testing(link),
+            listening: owner.is_listening(link),
+            created: Some(link.created),
+            counters: link.counters,
+            ..idle
+        }
+    }
+
+    /// The link whose cable should be where this one's is, and is where this one's should be.
+    fn swapped_with(&self, owner: &TeLink, link: &DataLink) -> Option<&DataLink> {
+        let (expected, found) = (owner.expectation(link)?, link.found()?);
+        let siblings = self
+            .te_links
+            .values()
+            .filter(|it| it.neighbor == owner.neighbor && expected != found);
+        let mut links = siblings.flat_map(|it| it.links.values().map(move |link| (it, link)));
+        let partner = links.find(|(owner, link)| {
+            owner.expectation(link) == Some(found) && link.found() == Some(expected)
+        });
+        partner.map(|(_, link)| link)
+    }
+
+    pub(super) fn report_channel(&mut self, id: u32) {
+        let Some(channel) = self.channels.get_mut(&id) else {
+            return;
+        };
+        let (before, state) = (channel.reported.0, channel.state);
+        if before == state {
+            return;
+        }
+        channel.reported = (state, self.out.now);
+        let (neighbor, problem) = (channel.neighbor(), channel.problem);
+        if state == ChannelState::Up {
+            self.resynchronize(|link| link.neighbor == neighbor);
+        } else if before == ChannelState::Up {
+            channel.failures += 1;
+            self.resynchronize_users_of(id);
+        } else {
+            return;
+        }
+        self.events.push_back(Event::Channel { id, state, problem });
+        if let Some(neighbor) = neighbor
+            && state != ChannelState::Up
+            && self.channels_up_to(Some(neighbor)).count() == 1
+        {
+            self.events.push_back(Event::Unprotected { id, neighbor });
+        }
+    }
+
+    pub(super) fn report_links(&mut self) {
+        let state_of = |owner: &TeLink, link| match owner.link_state(link) {
+            state if state.is_mismatched() && self.swapped_with(owner, link).is_some() => {
+                LinkState::Swapped
+            }
+            state => state,
+        };
+        let states: Vec<Vec<_>> = (self.te_links.values())
+            .map(|owner| owner.links.values().map(|it| state_of(owner, it)).collect())
+            .collect();
+        for ((&id, owner), states) in self.te_links.iter_mut().zip(states) {
+            for (link, to) in owner.links.values_mut().zip(states) {
+                let from = std::mem::replace(&mut link.reported, to);
+                if from != to {
+                    let name = link.port.name.clone();
+                    self.events.push_back(Event::DataLink { name, from, to });
+                }
+            }
+            let (from, to) = (owner.reported.0, owner.state());
+            if from != to {
+                owner.reported = (to, self.out.now);
+                self.events.push_back(Event::TeLink { id, from, to });
+            }
+        }
+    }
+}

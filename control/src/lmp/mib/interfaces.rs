@@ -1,0 +1,132 @@
+//! TE links, and channels that are interfaces, in ifTable and ifStackTable.
+
+use std::sync::Arc;
+
+use trestle_dataplane::Traffic;
+
+use super::editor::section;
+use crate::{
+    lmp::{
+        config::TeLinkConfig,
+        machine::{ChannelState, ChannelStatus, TeLinkState, TeLinkStatus, Way},
+        service::Lmp,
+    },
+    mib::{AdminStatus, Interface, OperStatus, SetError, SetResult, Tree},
+    switch::Draft,
+};
+
+const IF_TYPE_TE_LINK: i32 = 200;
+const IF_TYPE_LMP: i32 = 227;
+/// Above every TE link's.
+const FIRST_CHANNEL_INDEX: u32 = 2 * Interface::FIRST_VIRTUAL_INDEX;
+
+pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
+    let lmp = lmp.clone();
+    tree.interfaces(move || {
+        let status = lmp.status();
+        let channels = status
+            .channels
+            .iter()
+            .filter(|it| it.config.interface.is_some());
+        (status.te_links.iter().map(|it| te_link(&lmp, it)))
+            .chain(channels.map(|it| channel(&lmp, it)))
+            .collect()
+    });
+}
+
+fn te_link(lmp: &Arc<Lmp>, link: &TeLinkStatus) -> Interface {
+    let (id, own) = (link.config.id, lmp.clone());
+    Interface {
+        if_index: link.if_index,
+        name: format!("te{id}"),
+        if_type: IF_TYPE_TE_LINK,
+        bits_per_second: link.bits_per_second,
+        admin_up: link.config.enabled,
+        oper_status: match link.state {
+            TeLinkState::Up | TeLinkState::Degraded => OperStatus::Up,
+            TeLinkState::Testing => OperStatus::Testing,
+            TeLinkState::Init => OperStatus::Dormant,
+            TeLinkState::Down => OperStatus::Down,
+        },
+        last_change: lmp.uptime_at(link.changed),
+        counters_since: lmp.uptime_at(link.created),
+        lower_layers: link.lower_layers.clone(),
+        set_admin_status: Some(Arc::new(move |draft, status| {
+            set_admin_status(draft, id, status)
+        })),
+        set_lower_layer: Some(Arc::new(move |draft, if_index, add| {
+            let ports = own.switch.ports();
+            let port = ports.iter().find(|port| port.ifindex == if_index);
+            let name = &port.ok_or(SetError::InconsistentName)?.name;
+            let members = &mut entry(draft, id)?.ports;
+            members.retain(|member| member != name);
+            members.extend(add.then(|| name.clone()));
+            Ok(())
+        })),
+        ..Interface::default()
+    }
+}
+
+fn entry(draft: &mut Draft, id: u32) -> Result<&mut TeLinkConfig, SetError> {
+    let mut links = section(draft)?.te_links.iter_mut();
+    links
+        .find(|it| it.id == id)
+        .ok_or(SetError::InconsistentName)
+}
+
+/// `testing` starts one round of verification, and reads back as `up`.
+fn set_admin_status(draft: &mut Draft, id: u32, status: AdminStatus) -> SetResult {
+    let link = entry(draft, id)?;
+    link.enabled = status != AdminStatus::Down;
+    if status == AdminStatus::Testing {
+        if !link.verification {
+            return Err(SetError::InconsistentValue);
+        }
+        draft.after(move |switch| {
+            switch
+                .service::<Lmp>()
+                .iter()
+                .for_each(|lmp| lmp.verify(id))
+        });
+    }
+    Ok(())
+}
+
+fn channel(lmp: &Lmp, channel: &ChannelStatus) -> Interface {
+    let (id, counters) = (channel.config.id, &channel.counters);
+    let traffic = |way, bytes| Traffic {
+        unicast: counters.total(way),
+        bytes,
+        ..Traffic::default()
+    };
+    Interface {
+        if_index: FIRST_CHANNEL_INDEX + id,
+        name: format!("lmp{id}"),
+        if_type: IF_TYPE_LMP,
+        admin_up: channel.config.enabled,
+        oper_status: match channel.state {
+            ChannelState::Up => OperStatus::Up,
+            ChannelState::Down | ChannelState::GoingDown => OperStatus::Down,
+            _ => OperStatus::Dormant,
+        },
+        last_change: lmp.uptime_at(channel.changed),
+        counters_since: lmp.uptime_at(channel.created),
+        rx: traffic(Way::Received, counters.octets_in),
+        tx: traffic(Way::Sent, counters.octets_out),
+        rx_discards: channel.discards_in,
+        rx_errors: channel.errors_in,
+        tx_discards: channel.discards_out,
+        tx_errors: channel.errors_out,
+        lower_layers: channel.interface.into_iter().collect(),
+        set_admin_status: Some(Arc::new(move |draft, status| {
+            let mut channels = section(draft)?.channels.iter_mut();
+            let entry = channels.find(|it| it.id == id);
+            entry.ok_or(SetError::InconsistentName)?.enabled = match status {
+                AdminStatus::Testing => return Err(SetError::WrongValue),
+                status => status == AdminStatus::Up,
+            };
+            Ok(())
+        })),
+        ..Interface::default()
+    }
+}

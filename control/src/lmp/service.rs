@@ -1,0 +1,263 @@
+//! LMP's thread, and what the rest of the control process may ask of it.
+
+use std::{
+    os::fd::OwnedFd,
+    sync::Arc,
+    thread,
+    time::{Duration, Instant},
+};
+
+use anyhow::{bail, ensure};
+use crossbeam::queue::ArrayQueue;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use trestle_dataplane::{Punt, PuntKind};
+
+use super::{
+    driver::Driver,
+    machine::{LinkState, Status, TeLinkState, TeLinkStatus},
+    metrics, mib, show,
+    socket::Socket,
+};
+use crate::{
+    metrics::Samples,
+    mib::Tree,
+    report::Report,
+    service::{Event, Service},
+    switch::Switch,
+};
+
+const QUEUED_FRAMES: usize = 1024;
+/// So that a flood of datagrams cannot hold up our own Hellos.
+const DATAGRAMS_PER_TURN: usize = 256;
+const VERIFY_PATIENCE: Duration = Duration::from_secs(4);
+
+pub(super) struct Lmp {
+    pub switch: Arc<Switch>,
+    /// When sysUpTime was zero.
+    epoch: Instant,
+    driver: Mutex<Driver>,
+    turned: Condvar,
+    frames: ArrayQueue<Punt>,
+    wakeup: OwnedFd,
+}
+
+/// Ports that must not forward are held by the time this returns.
+pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<impl Service + use<>>> {
+    let (now, mut driver) = (Instant::now(), Driver::new(switch));
+    // Only a first start may fail: a later one has spanning tree to keep alive.
+    if switch.control_restarts() == 0 {
+        driver.open_socket()?;
+    }
+    driver.keep_socket_open();
+    driver.flush(now);
+    let lmp = Arc::new(Lmp {
+        switch: switch.clone(),
+        epoch: now.checked_sub(switch.uptime()).unwrap_or(now),
+        driver: Mutex::new(driver),
+        turned: Condvar::new(),
+        frames: ArrayQueue::new(QUEUED_FRAMES),
+        wakeup: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+    });
+    let own = lmp.clone();
+    thread::Builder::new()
+        .name("lmp".into())
+        .spawn(move || own.run())?;
+    Ok(lmp)
+}
+
+impl Lmp {
+    fn run(&self) {
+        let mut buffer = vec![0; usize::from(u16::MAX)];
+        loop {
+            let mut driver = self.driver.lock();
+            if driver.stopped {
+                return;
+            }
+            self.turn(&mut driver, &mut buffer);
+            let (socket, deadline) = (driver.socket.clone(), driver.deadline());
+            drop(driver);
+            self.turned.notify_all();
+            self.sleep(socket.as_deref(), deadline);
+        }
+    }
+
+    /// The clock for the timers is read before the input, so that time this thread spent waiting
+    /// for a processor is never taken for the neighbour's silence.
+    fn turn(&self, driver: &mut Driver, buffer: &mut [u8]) {
+        let now = Instant::now();
+        for _ in 0..DATAGRAMS_PER_TURN {
+            let Some(it) = driver.socket.as_ref().and_then(|it| it.receive(buffer)) else {
+                break;
+            };
+            (driver.node).handle_datagram(
+                Instant::now(),
+                it.source,
+                it.interface,
+                &buffer[..it.length],
+            );
+        }
+        driver.refresh(now);
+        for punt in std::iter::from_fn(|| self.frames.pop()).take(QUEUED_FRAMES) {
+            (driver.node).handle_frame(Instant::now(), punt.port, &punt.frame);
+        }
+        driver.node.handle_timeout(now);
+        driver.keep_socket_open();
+        driver.flush(now);
+    }
+
+    fn sleep(&self, socket: Option<&Socket>, deadline: Option<Instant>) {
+        let mut fds = vec![PollFd::new(&self.wakeup, PollFlags::IN)];
+        fds.extend(socket.map(|socket| PollFd::new(socket, PollFlags::IN)));
+        let left = deadline.map(|at| at.saturating_duration_since(Instant::now()));
+        // An interrupted wait, or a wake-up that is not there, only costs a turn.
+        let _ = poll(
+            &mut fds,
+            left.and_then(|it| Timespec::try_from(it).ok()).as_ref(),
+        );
+        let _ = rustix::io::read(&self.wakeup, &mut [0; 8]);
+    }
+
+    fn wake(&self) {
+        // It fails only when a wake-up is already due.
+        let _ = rustix::io::write(&self.wakeup, &1u64.to_ne_bytes());
+    }
+
+    /// A manager that reads straight after its own change sees that change.
+    fn current(&self) -> MutexGuard<'_, Driver> {
+        let mut driver = self.driver.lock();
+        if driver.refresh(Instant::now()) {
+            self.wake();
+        }
+        driver
+    }
+
+    pub fn status(&self) -> Status {
+        self.current().node.status()
+    }
+
+    pub fn is_operating(&self) -> bool {
+        self.switch
+            .config()
+            .lmp
+            .as_ref()
+            .is_some_and(|it| it.enabled)
+            && self.current().fault.is_none()
+    }
+
+    /// The sysUpTime of a moment.
+    pub fn uptime_at(&self, moment: Instant) -> Duration {
+        moment.saturating_duration_since(self.epoch)
+    }
+
+    pub fn verify(&self, te_link: u32) {
+        self.current().node.verify(Instant::now(), te_link);
+        self.wake();
+    }
+
+    /// `trestle lmp verify`: fails unless every link that it covers is up afterwards.
+    fn verify_and_wait(&self, target: Option<&str>) -> anyhow::Result<String> {
+        let is_chosen = |TeLinkStatus { config, .. }: &&TeLinkStatus| {
+            target.is_none_or(|it| {
+                config.ports.iter().any(|port| port == it) || config.id.to_string() == it
+            })
+        };
+        let mut ids = Vec::new();
+        for link in self.status().te_links.iter().filter(is_chosen) {
+            let id = link.config.id;
+            ensure!(
+                link.config.verification,
+                "verification is off on TE link {id}; set lmp.te_link.{id}.verification to true"
+            );
+            ensure!(
+                link.state != TeLinkState::Down,
+                "TE link {id} is switched off or has no ports; see `trestle show lmp`"
+            );
+            if let (None, Some(problem)) = (link.channel, link.problem) {
+                bail!("cannot verify TE link {id}: {problem}");
+            }
+            ids.push(id);
+        }
+        ensure!(
+            !ids.is_empty(),
+            "there is no such TE link; `trestle show lmp` lists them, with their ports"
+        );
+        ids.iter().for_each(|&id| self.verify(id));
+
+        let mut driver = self.driver.lock();
+        let is_running = |driver: &mut Driver| {
+            driver
+                .node
+                .status()
+                .te_links
+                .iter()
+                .filter(is_chosen)
+                .any(|it| it.verifying)
+        };
+        let wait = (self.turned).wait_while_for(&mut driver, is_running, VERIFY_PATIENCE);
+        ensure!(
+            !wait.timed_out(),
+            "verification has not finished; `trestle show lmp` will have the result"
+        );
+        let status = driver.node.status();
+        drop(driver);
+
+        let links = status
+            .data_links
+            .iter()
+            .filter(|it| it.te_link.is_some_and(|id| ids.contains(&id)));
+        let mut lines: Vec<_> = links.clone().map(show::verdict).collect();
+        let before = lines.len();
+        let chosen = status.te_links.iter().filter(is_chosen);
+        lines.extend(chosen.filter_map(show::te_link_note));
+        let is_sound = lines.len() == before && links.clone().all(|it| it.state == LinkState::Up);
+        ensure!(is_sound, "not every link verified\n{}", lines.join("\n"));
+        Ok(lines.join("\n"))
+    }
+}
+
+impl Service for Lmp {
+    fn name(&self) -> &'static str {
+        "lmp"
+    }
+
+    fn handle(&self, event: &Event) {
+        match event {
+            Event::Frame(punt) if punt.kind != PuntKind::Lmp => return,
+            // The next Test is a few milliseconds behind one that finds the queue full.
+            Event::Frame(punt) => drop(self.frames.force_push(punt.clone())),
+            Event::Config | Event::Ports => {}
+        }
+        self.wake();
+    }
+
+    fn show(&self) -> Option<Report> {
+        let driver = self.current();
+        let (status, fault) = (driver.node.status(), driver.fault.clone());
+        drop(driver);
+        Some(show::report(&status, fault))
+    }
+
+    fn command(&self, verb: &str, argument: Option<&str>) -> anyhow::Result<String> {
+        ensure!(verb == "verify", "lmp has no command {verb:?}; try verify");
+        self.verify_and_wait(argument)
+    }
+
+    fn metrics(&self, samples: &mut Samples) {
+        if self.switch.config().lmp.is_some() {
+            let suppressed = self.driver.lock().notifier.suppressed;
+            metrics::write(&self.status(), suppressed, samples);
+        }
+    }
+
+    fn mibs(self: Arc<Self>, tree: &mut Tree) {
+        mib::register(tree, &self);
+    }
+
+    fn shutdown(&self) {
+        let (mut driver, now) = (self.driver.lock(), Instant::now());
+        driver.node.shut_down(now);
+        driver.flush(now);
+        driver.stopped = true;
+    }
+}

@@ -68,9 +68,11 @@ impl Subject {
                 let settings = format!("rstp_enable=true other_config:rstp-priority={priority}");
                 ovs.add_bridge("br0", &settings, others)?;
                 for name in edges {
-                    // It heeds this setting only as a port comes up.
+                    // It heeds this setting only while the link is down.
                     let edge = "other_config:rstp-port-admin-edge=true";
+                    node.ip(&format!("link set {name} down"))?;
                     ovs.vsctl(&format!("add-port br0 {name} {edge}"))?;
+                    node.ip(&format!("link set {name} up"))?;
                 }
                 Ok(Box::new(ovs))
             }

@@ -83,10 +83,7 @@ fn open_vswitch_agrees_on_the_tree_in_rstp() {
     let [ovs_b, ovs_c] =
         [(&b, 16384, "to-c"), (&c, 32768, "to-b")].map(|(node, priority, other)| {
             let settings = format!("rstp_enable=true other_config:rstp-priority={priority}");
-            let ovs = node.open_vswitch(&settings, &["to-a", other, "host"]);
-            ovs.vsctl("set port host other_config:rstp-port-admin-edge=true")
-                .unwrap();
-            ovs
+            node.open_vswitch(&settings, &["to-a", other, "host"])
         });
     let role_at_c = || {
         ovs_c

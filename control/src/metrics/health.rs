@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use crate::switch::Switch;
 
-/// Idle loops turn several times a second.
-const STUCK_AFTER: Duration = Duration::from_secs(2);
+/// Idle loops turn several times a second, and the supervisor soon replaces a hung control process.
+const STUCK_AFTER: Duration = Duration::from_secs(1);
 
 /// One line for each loop that is stuck.
 pub fn faults(switch: &Switch) -> Vec<String> {

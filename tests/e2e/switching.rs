@@ -1,1 +1,11 @@
-//! End-to-end tests.
+//! VLANs, snooping, protection, the local port, mirroring and capture.
+
+mod differential;
+mod local_port;
+mod protection;
+mod q_bridge;
+mod replay;
+mod rig;
+mod seeing_frames;
+mod snooping;
+mod vlans;

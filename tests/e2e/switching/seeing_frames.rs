@@ -62,13 +62,16 @@ impl Capture {
     fn read_until(&mut self, file: &mut Vec<u8>, wanted: &[u8]) {
         let pipe = self.0.stdout.as_mut().unwrap();
         let mut chunk = vec![0; 1 << 16];
+        let mut searched = file.len();
         wait_until("the capture has the bytes", || {
             while rustix::io::ioctl_fionread(&*pipe).unwrap() > 0 {
                 let length = pipe.read(&mut chunk).unwrap();
                 file.extend(&chunk[..length]);
             }
-            file.windows(wanted.len())
-                .rev()
+            let unsearched = &file[searched..];
+            searched = file.len().saturating_sub(wanted.len());
+            unsearched
+                .windows(wanted.len())
                 .any(|window| window == wanted)
         });
     }
@@ -103,20 +106,22 @@ fn a_capture_has_both_directions_and_a_slow_reader_costs_no_frame() {
     );
 
     // Nobody reads now, and this is more than the pipe and the bridge's queue can hold.
-    const FRAMES: u32 = 12_000;
-    let large = |number| frame::sized(station(2), station(1), number, 1514);
+    const FRAMES: u32 = 6000;
+    let large = |number| [unicast(2, 1, number), vec![0; 500]].concat();
     for first in (0..FRAMES).step_by(50) {
-        (first..first + 50).for_each(|number| rig.wire(1).send(&large(number)));
-        (first..first + 50)
-            .for_each(|number| assert_eq!(rig.wire(2).next_numbered(), large(number)));
+        let burst: Vec<_> = (first..first + 50).map(large).collect();
+        burst.iter().for_each(|frame| rig.wire(1).send(frame));
+        burst
+            .iter()
+            .for_each(|frame| assert_eq!(rig.wire(2).next_numbered(), *frame));
     }
 
     // The reader comes back. It has missed frames, and gets new ones once there is room.
-    capture.read_until(&mut file, &large(1000)[..64]);
+    capture.read_until(&mut file, &large(1000));
     rig.forwards(1, &unicast(2, 1, FRAMES), &[2]);
     capture.read_until(&mut file, &unicast(2, 1, FRAMES));
     assert!(
-        file.len() < FRAMES as usize * 1514,
+        file.len() < FRAMES as usize * large(0).len(),
         "the reader was never behind"
     );
 

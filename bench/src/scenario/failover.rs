@@ -43,6 +43,7 @@ impl Subject {
     }
 
     /// Runs a bridge with default timers, until the result is dropped.
+    /// Only Trestle is told its `edges`; Open vSwitch detects them.
     fn start(
         self,
         setup: &Setup,
@@ -51,10 +52,10 @@ impl Subject {
         others: &[&str],
         edges: &[&str],
     ) -> Result<Box<dyn Any>> {
+        let ports = [others, edges].concat();
         match self {
             Self::Trestle => {
                 let mut trestle = Trestle::new(&setup.trestle, node)?;
-                let ports = [others, edges].concat();
                 let edges: String = edges
                     .iter()
                     .map(|name| format!("[[port]]\nname = '{name}'\nstp.edge = true\n"))
@@ -66,14 +67,7 @@ impl Subject {
             Self::OpenVswitch => {
                 let ovs = OpenVswitch::start(node)?;
                 let settings = format!("rstp_enable=true other_config:rstp-priority={priority}");
-                ovs.add_bridge("br0", &settings, others)?;
-                for name in edges {
-                    // It heeds this setting only while the link is down.
-                    let edge = "other_config:rstp-port-admin-edge=true";
-                    node.ip(&format!("link set {name} down"))?;
-                    ovs.vsctl(&format!("add-port br0 {name} {edge}"))?;
-                    node.ip(&format!("link set {name} up"))?;
-                }
+                ovs.add_bridge("br0", &settings, &ports)?;
                 Ok(Box::new(ovs))
             }
         }
@@ -94,6 +88,9 @@ pub fn run(setup: &Setup, recorder: &mut Recorder) -> Result<()> {
                 ("detected edge port", false),
                 ("configured edge port", true),
             ] {
+                if configured && subject != Subject::Trestle {
+                    continue;
+                }
                 let wait = first_frame(setup, subject, configured)?;
                 recorder.record(
                     load,

@@ -43,6 +43,9 @@ impl Testbed {
             };
             (0..layout.active_ports).try_for_each(|port| tester.teach(port, stations.clone()))
         })?;
+        if layout.stations_per_port() > 1 {
+            running.finish_teaching()?;
+        }
         running.set_frozen(true)?;
         Ok(Self {
             tester,

@@ -121,6 +121,15 @@ impl Running {
         }
     }
 
+    /// Drops the flows that teaching left cached, so that no trial pays for expiring them.
+    pub fn finish_teaching(&self) -> Result<()> {
+        if let Self::OpenVswitch(ovs) = self {
+            ovs.appctl("revalidator/purge")?;
+            ovs.appctl("revalidator/wait")?;
+        }
+        Ok(())
+    }
+
     /// Freezes or thaws a subject that would spin while the others are measured.
     pub fn set_frozen(&self, frozen: bool) -> Result<()> {
         if matches!(self, Self::OpenVswitch(_) | Self::Poller(_)) {

@@ -43,7 +43,7 @@ pub fn read_pcap(path: &Path) -> Vec<Vec<u8>> {
 }
 
 #[track_caller]
-pub fn write_pcap(path: &Path, frames: &[Vec<u8>]) {
+fn write_pcap(path: &Path, frames: &[Vec<u8>]) {
     let mut writer = PcapWriter::new(File::create(path).unwrap()).unwrap();
     for frame in frames {
         writer
@@ -56,24 +56,12 @@ pub fn write_pcap(path: &Path, frames: &[Vec<u8>]) {
 /// passes the display `filter`, which may be empty.
 #[track_caller]
 pub fn tshark(frames: &[Vec<u8>], filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
-    tshark_with(&[], frames, filter, fields)
-}
-
-/// Like [`tshark`], with more `options`, such as `-d` to pick a dissector.
-#[track_caller]
-pub fn tshark_with(
-    options: &[&str],
-    frames: &[Vec<u8>],
-    filter: &str,
-    fields: &[&str],
-) -> Vec<Vec<String>> {
     let file = tempfile::NamedTempFile::new().unwrap();
     write_pcap(file.path(), frames);
     let mut command = Command::new("tshark");
     command
         .args(["-n", "-T", "fields", "-Y", filter, "-r"])
-        .arg(file.path())
-        .args(options);
+        .arg(file.path());
     command.args(fields.iter().flat_map(|field| ["-e", field]));
     let rows = output_of(&mut command).unwrap();
     rows.lines()

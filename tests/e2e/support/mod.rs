@@ -7,7 +7,6 @@
 //! bridge.start("--no-stp p1 p2");
 //! h1.ping(&h2);
 //! ```
-#![allow(dead_code, unused_imports)]
 
 mod bridge;
 mod capture;
@@ -19,7 +18,7 @@ mod wait;
 mod wire;
 
 pub use bridge::{Bridge, TRESTLE, datapath};
-pub use capture::{read_pcap, shared, tshark, tshark_with, write_pcap};
+pub use capture::{read_pcap, shared, tshark};
 pub use host::Host;
 pub use node::{Daemon, Node, Outcome, link};
 pub use rustix::process::Signal;

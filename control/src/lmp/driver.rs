@@ -173,8 +173,7 @@ impl Driver {
                     .as_ref()
                     .ok_or(io::ErrorKind::NotConnected.into());
                 if let Err(error) = socket.and_then(|socket| socket.send(route, &bytes)) {
-                    let discarded = error.kind() == io::ErrorKind::WouldBlock;
-                    self.node.handle_send_failure(channel, discarded);
+                    self.node.handle_send_failure(channel, error.kind());
                 }
             }
         }

@@ -206,13 +206,14 @@ impl Lmp {
             .data_links
             .iter()
             .filter(|it| it.te_link.is_some_and(|id| ids.contains(&id)));
-        let mut lines: Vec<_> = links.clone().map(show::verdict).collect();
-        let before = lines.len();
+        let failed = links.clone().filter(|it| it.state != LinkState::Up);
         let chosen = status.te_links.iter().filter(is_chosen);
-        lines.extend(chosen.filter_map(show::te_link_note));
-        let is_sound = lines.len() == before && links.clone().all(|it| it.state == LinkState::Up);
-        ensure!(is_sound, "not every link verified\n{}", lines.join("\n"));
-        Ok(lines.join("\n"))
+        let faults: Vec<_> = chosen
+            .filter_map(show::te_link_note)
+            .chain(failed.map(show::verdict))
+            .collect();
+        ensure!(faults.is_empty(), "{}", faults.join(". "));
+        Ok(Vec::from_iter(links.map(show::verdict)).join("\n"))
     }
 }
 

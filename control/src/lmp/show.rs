@@ -104,7 +104,7 @@ pub fn diagnosis(link: &DataLinkStatus) -> Option<String> {
         }
         LinkState::OneWay => "what it sends arrives, but it receives nothing".into(),
         LinkState::Dead => {
-            "it has carrier, but no Test message gets through; is it plugged into the neighbour?"
+            "it has carrier, but no Test message gets through; check that it ends at a data link of the neighbour"
                 .into()
         }
         LinkState::Swapped => {
@@ -193,8 +193,8 @@ fn channel_json(it: &ChannelStatus) -> Value {
         "received": it.counters.total(Way::Received),
         "sent": it.counters.total(Way::Sent),
         "retransmitted": it.counters.total(Way::Retransmitted),
-        "malformed": it.errors_in,
-        "send_failures": it.errors_out + it.discards_out,
+        "malformed": it.losses.errors_in,
+        "send_failures": it.losses.errors_out + it.losses.discards_out,
     })
 }
 

@@ -72,7 +72,7 @@ fn swapped_cables_are_named_and_kept_out() {
     let [a, b] = &bridges;
     assert!(
         a.cli("lmp verify p2")
-            .contains("p2 is up: it ends at interface 2")
+            .contains("\np2 is up: it ends at interface 2\n")
     );
 
     patch(&panel, "b1", 2);

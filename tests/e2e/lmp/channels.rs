@@ -134,4 +134,9 @@ fn lmp_is_off_until_it_has_a_table() {
     assert_eq!(status(), ["1", "2"]);
     drop(taken);
     wait_for_eq("the status", ["1", "1"], status);
+
+    bridge.cli("set lmp.channel.1.address 192.0.2.2");
+    wait_until("the lack of a route is named", || {
+        column(&bridge, "channels", "problem").contains("network unreachable")
+    });
 }

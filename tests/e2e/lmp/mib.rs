@@ -177,14 +177,10 @@ fn rows_are_guarded_changed_and_counted() {
         assert_eq!(a.number(&format!("{OBJECTS}.{still}")), 0, "{still}");
     }
 
-    a.set(&row(CHANNEL, 1, "21 i 2, 10 u 200"));
-    wait_for_eq("the far end", "down up", || {
-        column(&bridges[1], "channels", "state")
-    });
-    a.set(&row(CHANNEL, 1, "21 i 1"));
-    wait_for_eq("the Hello intervals", "200 150", || {
-        column(&bridges[1], "channels", "hello_ms")
-    });
+    managers[1].set(&row(CHANNEL, 1, "21 i 2, 10 u 200"));
+    bridges[0].wait_for_log("channel 1 is down: the neighbour shut it down");
+    managers[1].set(&row(CHANNEL, 1, "21 i 1"));
+    wait_for_eq("the Hello intervals", "200 150", || values(a, CHANNEL, 13));
 
     a.set(&row(TE_LINK, 20, "11 i 2, 9 i 34"));
     a.set(&row(TE_LINK, 20, "11 i 1"));
@@ -192,6 +188,13 @@ fn rows_are_guarded_changed_and_counted() {
     assert_eq!(mismatch.value(&format!("{TE_LINK}.9.20")), Some("33"));
 
     a.set(&row(DATA_LINK, 44, "9 i 6"));
+    a.set(&row(
+        DATA_LINK,
+        44,
+        "2 i 1, 3 x c0000201, 4 x c0000202, 9 i 5",
+    ));
+    let numbered = [2, 3, 4, 9].map(|column| a.get(&format!("{DATA_LINK}.{column}.44")));
+    assert_eq!(numbered, ["1", "C0 00 02 01", "C0 00 02 02", "2"]);
     assert_eq!(column(&bridges[0], "te_links", "ports"), "[p1,p2]");
     a.set(&row(LMP_TE_LINK, 20, "6 i 6"));
     assert_eq!(a.try_get(&format!("{IF_ENTRY}.3.20")), None);

@@ -10,6 +10,15 @@ pub enum Way {
     Retransmitted,
 }
 
+/// A channel's messages that came to nothing. An error is a fault, and a discard is not.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Losses {
+    pub discards_in: u64,
+    pub errors_in: u64,
+    pub discards_out: u64,
+    pub errors_out: u64,
+}
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Counters {
     pub octets_in: u64,

@@ -15,6 +15,7 @@ pub(super) mod tests;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    io::ErrorKind,
     net::{IpAddr, Ipv4Addr},
     time::Instant,
 };
@@ -177,12 +178,8 @@ impl Node {
         }
     }
 
-    /// `discarded` is for a full buffer, as against an error.
-    pub fn handle_send_failure(&mut self, channel: u32, discarded: bool) {
-        if let Some(channel) = self.channels.get_mut(&channel) {
-            channel.discards_out += u64::from(discarded);
-            channel.errors_out += u64::from(!discarded);
-        }
+    pub fn handle_send_failure(&mut self, channel: u32, error: ErrorKind) {
+        self.with_channel(channel, |channel, _| channel.handle_send_failure(error));
     }
 
     /// Call it after any other input, once all that has arrived has been handled. Timers run out

@@ -41,7 +41,7 @@ impl Node {
 
         let Some(message) = message else {
             self.drops.malformed += 1;
-            return self.with_channel(id, |channel, _| channel.errors_in += 1);
+            return self.with_channel(id, |channel, _| channel.losses.errors_in += 1);
         };
         let kind = message.body.kind();
         self.with_channel(id, |it, _| it.counters.received(kind, bytes.len()));
@@ -52,7 +52,7 @@ impl Node {
             };
         if !was_used {
             self.drops.unexpected += 1;
-            self.with_channel(id, |channel, _| channel.discards_in += 1);
+            self.with_channel(id, |channel, _| channel.losses.discards_in += 1);
         }
     }
 

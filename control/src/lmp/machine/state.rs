@@ -1,6 +1,6 @@
 //! The states that operators see. Those that LMP-MIB has too carry its numbers.
 
-use std::net::Ipv4Addr;
+use std::{io::ErrorKind, net::Ipv4Addr};
 
 use serde::{Deserialize, Serialize};
 
@@ -101,6 +101,8 @@ pub enum ChannelProblem {
     NoInterface,
     #[error("no answer; check that the neighbour has a channel to the address we send from")]
     NoAnswer,
+    #[error("its messages cannot be sent ({0}); check this machine's addresses and routes")]
+    Unsendable(ErrorKind),
     #[error("no Hello came within the dead interval")]
     Silent,
     #[error("the neighbour shut it down")]

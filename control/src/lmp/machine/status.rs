@@ -9,6 +9,7 @@ use trestle_dataplane::PortInfo;
 
 use super::{
     Channel, ChannelState, Counters, Drops, LinkState, Node, TeLink, TeLinkState, Verdict,
+    counters::Losses,
     state::{ChannelProblem, TeLinkProblem},
     te_link::{DataLink, TestCounters},
 };
@@ -84,10 +85,7 @@ pub struct ChannelStatus {
     pub created: Instant,
     pub failures: u64,
     pub counters: Counters,
-    pub discards_in: u64,
-    pub errors_in: u64,
-    pub discards_out: u64,
-    pub errors_out: u64,
+    pub losses: Losses,
 }
 
 #[derive(Debug, Clone)]
@@ -196,10 +194,7 @@ impl Node {
             created: channel.created,
             failures: channel.failures,
             counters: channel.counters.clone(),
-            discards_in: channel.discards_in,
-            errors_in: channel.errors_in,
-            discards_out: channel.discards_out,
-            errors_out: channel.errors_out,
+            losses: channel.losses,
         }
     }
 

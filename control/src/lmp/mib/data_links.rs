@@ -11,7 +11,6 @@ use super::{
 use crate::{
     lmp::{
         config::{Config, DataLinkConfig, ENCODINGS},
-        id::Id,
         machine::{DataLinkStatus, LinkState, Verdict},
         service::Lmp,
     },
@@ -25,7 +24,6 @@ pub const ACTIVE_STATUS: u32 = 7;
 pub const PASSIVE_STATUS: u32 = 8;
 pub const TYPE_PORT: Value = Value::Integer(1);
 const ADDRESS_TYPE: u32 = 2;
-const LOCAL_ADDRESS: u32 = 3;
 
 pub fn rows(lmp: &Arc<Lmp>) -> Table<DataLinkStatus> {
     let lmp = lmp.clone();
@@ -75,30 +73,10 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
             oper_status(it, it.receive, it.listening, forwards_too(it))
         });
     let table = Editor::new(table, lmp, 9, locate)
-        .column(
+        .addresses(
             ADDRESS_TYPE,
-            |it| values::address_type(it.config.local_id.and_then(Id::address)),
-            |it, value, siblings| {
-                values::check_address_type(
-                    value,
-                    it.local_id.and_then(Id::address),
-                    siblings.get(LOCAL_ADDRESS),
-                )
-            },
-        )
-        .column(
-            LOCAL_ADDRESS,
-            |it| values::id_address(it.config.local_id),
-            |it, value, siblings| {
-                values::set_id_address(&mut it.local_id, value, siblings.get(ADDRESS_TYPE))
-            },
-        )
-        .column(
-            4,
-            |it| values::id_address(it.mapping),
-            |it, value, siblings| {
-                values::set_id_address(&mut it.remote_id, value, siblings.get(ADDRESS_TYPE))
-            },
+            |it| [it.config.local_id, it.mapping],
+            |it| [&mut it.local_id, &mut it.remote_id],
         )
         .column(
             REMOTE_ID,

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use trestle_dataplane::PortInfo;
 
+use super::values;
 use crate::{
     lmp::{
         config::{ChannelConfig, Config, DataLinkConfig, NeighborConfig, TeLinkConfig},
+        id::Id,
         service::Lmp,
     },
     mib::{RowChange, RowStatus, SetError, SetResult, Siblings, StorageType, Table, Value},
@@ -100,6 +102,30 @@ impl<R: 'static, E: Entry> Editor<R, E> {
                 true => Err(SetError::InconsistentValue),
                 false => Ok(()),
             }
+        })
+    }
+
+    /// A link's InetAddressType, and after it the addresses of its local and remote ends.
+    pub fn addresses(
+        self,
+        kind: u32,
+        get: fn(&R) -> [Option<Id>; 2],
+        ids: fn(&mut E) -> [&mut Option<Id>; 2],
+    ) -> Self {
+        let local_type = move |row: &R| values::address_type(get(row)[0].and_then(Id::address));
+        let editor = self.column(kind, local_type, move |entry, value, siblings| {
+            let current = ids(entry)[0].and_then(Id::address);
+            values::check_address_type(value, current, siblings.get(kind + 1))
+        });
+        (0..2).fold(editor, |editor, end| {
+            let address = move |row: &R| values::id_address(get(row)[end]);
+            editor.column(
+                kind + 1 + end as u32,
+                address,
+                move |entry, value, siblings| {
+                    values::set_id_address(ids(entry)[end], value, siblings.get(kind))
+                },
+            )
         })
     }
 

@@ -113,10 +113,10 @@ fn channel(lmp: &Lmp, channel: &ChannelStatus) -> Interface {
         counters_since: lmp.uptime_at(channel.created),
         rx: traffic(Way::Received, counters.octets_in),
         tx: traffic(Way::Sent, counters.octets_out),
-        rx_discards: channel.discards_in,
-        rx_errors: channel.errors_in,
-        tx_discards: channel.discards_out,
-        tx_errors: channel.errors_out,
+        rx_discards: channel.losses.discards_in,
+        rx_errors: channel.losses.errors_in,
+        tx_discards: channel.losses.discards_out,
+        tx_errors: channel.losses.errors_out,
         lower_layers: channel.interface.into_iter().collect(),
         set_admin_status: Some(Arc::new(move |draft, status| {
             let mut channels = section(draft)?.channels.iter_mut();

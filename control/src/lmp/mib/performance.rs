@@ -16,11 +16,11 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
     let own = lmp.clone();
     let table = channels::rows(lmp)
         .column(1, |it| Value::counter(it.counters.octets_in))
-        .column(2, |it| Value::counter(it.discards_in))
-        .column(3, |it| Value::counter(it.errors_in))
+        .column(2, |it| Value::counter(it.losses.discards_in))
+        .column(3, |it| Value::counter(it.losses.errors_in))
         .column(4, |it| Value::counter(it.counters.octets_out))
-        .column(5, |it| Value::counter(it.discards_out))
-        .column(6, |it| Value::counter(it.errors_out))
+        .column(5, |it| Value::counter(it.losses.discards_out))
+        .column(6, |it| Value::counter(it.losses.errors_out))
         .column(53, move |it| Value::ticks(own.uptime_at(it.created)));
     tree.table(
         object([11, 1]),

@@ -11,7 +11,6 @@ use super::{
 use crate::{
     lmp::{
         config::{Config, TeLinkConfig},
-        id::Id,
         machine::TeLinkStatus,
         service::Lmp,
     },
@@ -23,7 +22,6 @@ pub const OPER_STATUS: u32 = 5;
 pub const REMOTE_ADDRESS: u32 = 3;
 pub const INCOMING_ID: u32 = 9;
 const ADDRESS_TYPE: u32 = 1;
-const LOCAL_ADDRESS: u32 = 2;
 const PAYLOAD_BIT: usize = 0;
 
 /// teLinkEntry.
@@ -143,35 +141,14 @@ fn verification_table(lmp: &Arc<Lmp>) -> Table<TeLinkStatus> {
 }
 
 fn standard_table(lmp: &Arc<Lmp>) -> Table<TeLinkStatus> {
-    let local = |it: &TeLinkStatus| Some(it.config.link_id());
     let table = rows(lmp, |_| true).column(5, |it| {
         Value::octets((it.bits_per_second as f32).to_be_bytes())
     });
     Editor::new(table, lmp, 11, locate)
-        .column(
+        .addresses(
             ADDRESS_TYPE,
-            |it| values::address_type(it.config.link_id().address()),
-            |it, value, siblings| {
-                values::check_address_type(
-                    value,
-                    it.local_id.and_then(Id::address),
-                    siblings.get(LOCAL_ADDRESS),
-                )
-            },
-        )
-        .column(
-            LOCAL_ADDRESS,
-            move |it| values::id_address(local(it)),
-            |it, value, siblings| {
-                values::set_id_address(&mut it.local_id, value, siblings.get(ADDRESS_TYPE))
-            },
-        )
-        .column(
-            REMOTE_ADDRESS,
-            |it| values::id_address(it.remote_id),
-            |it, value, siblings| {
-                values::set_id_address(&mut it.remote_id, value, siblings.get(ADDRESS_TYPE))
-            },
+            |it| [it.config.local_id, it.remote_id],
+            |it| [&mut it.local_id, &mut it.remote_id],
         )
         .column(
             INCOMING_ID,
@@ -180,7 +157,7 @@ fn standard_table(lmp: &Arc<Lmp>) -> Table<TeLinkStatus> {
         )
         .column(
             10,
-            move |it| values::id_number(local(it)),
+            |it| values::id_number(Some(it.config.link_id())),
             |it, value, _| values::set_id_number(&mut it.local_id, value),
         )
         .finish(|it| &it.config, |_| {}, destroy)

@@ -5,6 +5,7 @@ mod negotiation;
 mod settings;
 
 use std::{
+    io::ErrorKind,
     net::{IpAddr, Ipv4Addr},
     time::{Duration, Instant},
 };
@@ -14,7 +15,7 @@ pub(super) use settings::Settings;
 
 use super::{
     Route,
-    counters::Counters,
+    counters::{Counters, Losses},
     reliable::{Order, Outbox, Pending, deadline_of, earliest},
     state::{ChannelProblem, ChannelState},
 };
@@ -43,10 +44,7 @@ pub(super) struct Channel {
     /// Times it has left `Up`.
     pub failures: u64,
     pub counters: Counters,
-    pub discards_in: u64,
-    pub errors_in: u64,
-    pub discards_out: u64,
-    pub errors_out: u64,
+    pub losses: Losses,
     /// Where the last Config came from.
     asker: Option<IpAddr>,
     config: Option<Pending>,
@@ -72,10 +70,7 @@ impl Channel {
             failures: 0,
             asker: None,
             counters: Counters::default(),
-            discards_in: 0,
-            errors_in: 0,
-            discards_out: 0,
-            errors_out: 0,
+            losses: Losses::default(),
             config: None,
             config_order: Order::default(),
             accepted: None,
@@ -179,6 +174,15 @@ impl Channel {
         }
     }
 
+    pub fn handle_send_failure(&mut self, error: ErrorKind) {
+        if error == ErrorKind::WouldBlock {
+            self.losses.discards_out += 1;
+        } else {
+            self.losses.errors_out += 1;
+            self.problem = Some(ChannelProblem::Unsendable(error));
+        }
+    }
+
     /// Event 10 (evNbrGoesDn).
     fn neighbor_goes_down(&mut self, out: &mut Outbox) -> bool {
         let Some(mut keepalive) = self.keepalive.take() else {
@@ -216,8 +220,8 @@ impl Channel {
             self.bring_up(out);
         }
         let gave_up = self.config.as_mut().is_some_and(|it| !it.keep_trying(out));
-        if gave_up {
-            self.problem.get_or_insert(ChannelProblem::NoAnswer);
+        if gave_up && matches!(self.problem, None | Some(ChannelProblem::Unsendable(_))) {
+            self.problem = Some(ChannelProblem::NoAnswer);
         }
         if gave_up || self.resume_at.is_some_and(|at| at <= out.now) {
             self.bring_up(out);

@@ -261,6 +261,6 @@ fn strangers_and_garbage_change_nothing_and_are_counted() {
             ..before
         }
     );
-    assert_eq!(status.channels[0].errors_in, count);
+    assert_eq!(status.channels[0].losses.errors_in, count);
     assert_eq!((pair.events(A), pair.sent(A)), (vec![], vec![]));
 }

@@ -48,30 +48,48 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn tour(ring: &Ring, args: &Args, waiter: &Waiter) -> Result<()> {
+    let map = settled_map(ring, waiter)?;
+    let ping = |options: &str, host| {
+        ring.host(1)
+            .run(&format!("ping {options} {}", ring::host_address(host)))
+    };
+    let reaches_all = || {
+        [2, 3]
+            .into_iter()
+            .all(|host| ping("-nq -c 1 -W 0.2", host).is_ok())
+    };
+
     heading("Traffic passes")?;
+    waiter.until("the hosts reach each other", reaches_all)?;
     for host in [2, 3] {
-        waiter.until("the hosts reach each other", || {
-            ring.host(1)
-                .run(&format!("ping -nqc1 -W0.2 {}", ring::host_address(host)))
-                .is_ok()
-        })?;
-        let command = format!("ping -nq -c 5 -i 0.01 {}", ring::host_address(host));
-        let output = ring.host(1).run(&command)?;
+        let options = "-nq -c 5 -i 0.01";
+        let output = ping(options, host)?;
         let summary = output
             .lines()
             .skip_while(|line| !line.starts_with("---"))
             .skip(1);
-        quote(&format!("h1$ {command}"), summary)?;
-    }
-    let map = settled_map(ring, waiter)?;
-
-    heading("What sw1 has learned")?;
-    for what in ["fdb", "neighbors"] {
         quote(
-            &format!("sw1$ trestle show {what}"),
-            ring.show(1, what)?.lines(),
+            &format!("h1$ ping {options} {}", ring::host_address(host)),
+            summary,
         )?;
     }
+
+    heading("What sw1 has learned")?;
+    // For its first seconds, a new tree keeps flushing addresses.
+    let mut fdb = String::new();
+    waiter.until("sw1 has learned the hosts", || {
+        let reached = reaches_all();
+        fdb = ring.show(1, "fdb").unwrap_or_default();
+        reached
+            && [1, 2, 3]
+                .into_iter()
+                .all(|host| fdb.contains(&ring::host_mac(host)))
+    })?;
+    quote("sw1$ trestle show fdb", fdb.lines())?;
+    quote(
+        "sw1$ trestle show neighbors",
+        ring.show(1, "neighbors")?.lines(),
+    )?;
 
     heading("The map, read from the bridges over SNMP")?;
     quote(
@@ -90,6 +108,11 @@ fn tour(ring: &Ring, args: &Args, waiter: &Waiter) -> Result<()> {
     })?;
     say(&format!(
         "  Spanning tree opened the way through sw2. {outage}"
+    ))?;
+    let map = ring.map()?.to_string();
+    say(&format!(
+        "  The map now has {}.",
+        map.lines().last().unwrap_or_default()
     ))?;
 
     heading("What to try next")?;

@@ -7,28 +7,38 @@ use trestle_dataplane::lab::{Namespace, Process};
 
 use super::Waiter;
 
-const INTERVAL_MS: f64 = 2.0;
+const INTERVAL_SECONDS: f64 = 0.002;
 /// Replies that show traffic to be flowing, before the fault and after it.
 const STEADY_REPLIES: usize = 100;
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Outage {
     lost: u32,
     /// The time between the replies on either side of lost pings.
     silence_ms: f64,
+    /// The longest time between any two replies.
+    longest_ms: f64,
 }
 
 impl fmt::Display for Outage {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.lost {
+        let Self {
+            lost,
+            silence_ms,
+            longest_ms,
+        } = self;
+        match lost {
             0 => write!(
                 out,
-                "Traffic stopped for too short a time to lose a ping sent every {INTERVAL_MS} ms."
+                "Traffic stopped for at most {longest_ms:.1} ms, and no ping was lost."
             ),
-            lost => write!(
+            1 => write!(
                 out,
-                "Traffic stopped for {:.0} ms: {lost} of the pings, sent every {INTERVAL_MS} ms, got no reply.",
-                self.silence_ms
+                "Traffic stopped for {silence_ms:.1} ms, and 1 ping was lost."
+            ),
+            _ => write!(
+                out,
+                "Traffic stopped for {silence_ms:.1} ms, and {lost} pings were lost."
             ),
         }
     }
@@ -41,8 +51,7 @@ pub fn measure(
     waiter: &Waiter,
     fault: impl FnOnce() -> Result<()>,
 ) -> Result<Outage> {
-    let mut command =
-        host.command_line(&format!("ping -n -D -i {} {target}", INTERVAL_MS / 1000.0));
+    let mut command = host.command_line(&format!("ping -n -D -i {INTERVAL_SECONDS} {target}"));
     command.env("LC_ALL", "C");
     let ping = Process::spawn(command)?;
     let steady = |what| {
@@ -52,9 +61,10 @@ pub fn measure(
         })
     };
     steady("the ping is answered")?;
+    let last_before = replies(&ping.log()).len() - 1;
     fault()?;
     steady("traffic passes again")?;
-    Ok(outage(&replies(&ping.log())))
+    Ok(outage(&replies(&ping.log())[last_before..]))
 }
 
 /// The time in seconds and the sequence number of each reply in ping's output.
@@ -68,14 +78,13 @@ fn replies(log: &str) -> Vec<(f64, u32)> {
 }
 
 fn outage(replies: &[(f64, u32)]) -> Outage {
-    let mut outage = Outage {
-        lost: 0,
-        silence_ms: 0.0,
-    };
+    let mut outage = Outage::default();
     for [(from, earlier), (to, later)] in replies.array_windows() {
+        let gap_ms = (to - from) * 1000.0;
+        outage.longest_ms = outage.longest_ms.max(gap_ms);
         if *later > earlier + 1 {
             outage.lost += later - earlier - 1;
-            outage.silence_ms += (to - from) * 1000.0;
+            outage.silence_ms += gap_ms;
         }
     }
     outage
@@ -97,7 +106,8 @@ mod tests {
             outage(&replies(log)),
             Outage {
                 lost: 3,
-                silence_ms: 250.0
+                silence_ms: 250.0,
+                longest_ms: 1000.0
             }
         );
     }

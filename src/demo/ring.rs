@@ -1,6 +1,8 @@
 //! The demo's network: bridges sw1 to sw3 in a ring, a host on each, and a management station.
 
-use std::{fs::OpenOptions, io::Write, os::unix::fs::OpenOptionsExt, path::PathBuf};
+use std::{
+    fs::OpenOptions, io::Write, os::unix::fs::OpenOptionsExt, path::PathBuf, process::Command,
+};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
@@ -10,6 +12,7 @@ use trestle_dataplane::lab::{self, Namespace, Process};
 use super::{Waiter, heading, say};
 
 const NUMBERS: [usize; 3] = [1, 2, 3];
+const RUNTIME_DIR: &str = "TRESTLE_RUNTIME_DIR";
 const MANAGEMENT_PREFIX: &str = "10.99.0.0/16";
 /// It is heard only inside the demo's namespaces.
 const COMMUNITY: &str = "demo";
@@ -28,6 +31,10 @@ pub fn host_address(number: usize) -> String {
     format!("10.0.0.{number}")
 }
 
+pub fn host_mac(number: usize) -> String {
+    format!("02:00:00:00:00:{number:02x}")
+}
+
 fn agent_address(number: usize) -> String {
     format!("10.99.{number}.1")
 }
@@ -37,11 +44,6 @@ pub fn topology_arguments() -> String {
         "topology {} --allow {MANAGEMENT_PREFIX} --community {COMMUNITY}",
         agent_address(1)
     )
-}
-
-/// Two demos at once must not share a control socket.
-fn bridge_name(number: usize) -> String {
-    format!("demo{}-sw{number}", std::process::id())
 }
 
 impl Ring {
@@ -97,7 +99,8 @@ impl Ring {
         let (bridge, host) = (self.bridge(number), self.host(number));
         lab::veth(bridge, &format!("to-h{number}"), host, "eth0")?;
         host.ip(&format!(
-            "link set eth0 address 02:00:00:00:00:0{number}\naddress add {}/24 dev eth0",
+            "link set eth0 address {}\naddress add {}/24 dev eth0",
+            host_mac(number),
             host_address(number)
         ))?;
         let next = number % NUMBERS.len() + 1;
@@ -125,24 +128,25 @@ impl Ring {
             .mode(0o600)
             .open(&config)?;
         file.write_all(configuration(number).as_bytes())?;
-        let mut command = self.bridge(number).command(&self.binary);
-        command
-            .args(["run", "--name", &bridge_name(number), "--config"])
-            .arg(config);
+        let mut command = self.trestle(number);
+        command.args(["run", "--config"]).arg(config);
         command
             .arg("--state-dir")
             .arg(self.directory.path().join(format!("sw{number}")));
         Ok(Process::spawn(command)?)
     }
 
-    pub fn show(&self, number: usize, what: &str) -> Result<String> {
+    /// The control sockets are in the demo's directory, apart from those of any real bridge.
+    fn trestle(&self, number: usize) -> Command {
         let mut command = self.bridge(number).command(&self.binary);
-        Ok(lab::output_of(command.args([
-            "show",
-            what,
-            "--name",
-            &bridge_name(number),
-        ]))?)
+        command
+            .env(RUNTIME_DIR, self.directory.path())
+            .args(["--name", &format!("sw{number}")]);
+        command
+    }
+
+    pub fn show(&self, number: usize, what: &str) -> Result<String> {
+        Ok(lab::output_of(self.trestle(number).args(["show", what]))?)
     }
 
     /// What `trestle topology` finds, given only sw1's address.
@@ -168,13 +172,17 @@ impl Ring {
 
     pub fn suggestions(&self) -> [String; 6] {
         let trestle = self.binary.display();
+        let manage = format!(
+            "env {RUNTIME_DIR}={} {trestle}",
+            self.directory.path().display()
+        );
         let inside = |namespace: &Namespace, command: String| {
             format!("ip netns exec {} {command}", namespace.name())
         };
         [
-            format!("{trestle} show stp --name {}", bridge_name(3)),
-            format!("{trestle} show ports --name {}", bridge_name(1)),
-            format!("{trestle} port down to-sw2 --name {}", bridge_name(1)),
+            format!("{manage} show stp --name sw3"),
+            format!("{manage} show ports --name sw1"),
+            format!("{manage} port down to-sw2 --name sw1"),
             inside(self.host(1), format!("ping {}", host_address(2))),
             inside(&self.station, format!("{trestle} {}", topology_arguments())),
             inside(

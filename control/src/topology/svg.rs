@@ -1,5 +1,7 @@
 //! The map as an SVG picture that needs no other file.
 
+use std::collections::BTreeMap;
+
 use super::{
     layout::{Point, bounds, place},
     map::{End, Link, LinkState, Map, Node, Status},
@@ -63,6 +65,8 @@ struct Canvas {
     lines: String,
     boxes: String,
     extent: Vec<Point>,
+    /// The room in use around each node.
+    taken: BTreeMap<usize, Vec<Area>>,
 }
 
 impl Map {
@@ -196,18 +200,24 @@ impl Canvas {
         self.port(&link.ends[1], link.state, backwards, areas[1]);
     }
 
-    /// Names a port at the first place along its link that is clear of the node.
+    /// Names a port at the first place along its link that is clear of the node and its other ports.
     fn port(&mut self, end: &End, state: LinkState, curve: Curve, node: Area) {
-        let places = (1..=40).map(|percent| along(curve, f64::from(percent) / 100.0));
-        let clear = places
-            .clone()
-            .find(|&middle| tag_area(&end.port, middle).crowding(node.grown(8.0)) <= 1.0);
+        let taken = self
+            .taken
+            .entry(end.place)
+            .or_insert_with(|| vec![node.grown(8.0)]);
+        let place = |percent: u8| tag_area(&end.port, along(curve, f64::from(percent) / 100.0));
+        let clear = (1..45)
+            .map(place)
+            .find(|area| taken.iter().all(|&other| area.crowding(other) <= 1.0));
+        let area = clear.unwrap_or(place(45));
+        taken.push(area.grown(1.0));
         let class = if state == LinkState::Blocked && end.is_blocked() {
             "blocked"
         } else {
             "port"
         };
-        self.tag(&end.port, class, clear.unwrap_or(along(curve, 0.4)));
+        self.tag(&end.port, class, area.middle);
     }
 
     fn tag(&mut self, label: &str, class: &str, middle: Point) {

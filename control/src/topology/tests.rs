@@ -156,6 +156,30 @@ fn a_cable_between_two_ports_of_one_switch_can_be_drawn() {
 }
 
 #[test]
+fn the_port_names_of_a_busy_switch_do_not_cover_each_other() {
+    let agent = (1..=12).fold(Agent::new(1, &[5; 12]), |agent, port| {
+        agent.sees(port, 40 + port as u8 / 2, port)
+    });
+    let svg = map([(1, Some(agent))]).to_svg();
+    let rectangle = |line: &str| -> [i32; 4] {
+        let attributes = line.split_once("<rect").unwrap().1;
+        let mut values = attributes.split('"').skip(1).step_by(2);
+        [(); 4].map(|()| values.next().unwrap().parse().unwrap())
+    };
+    let tags: Vec<_> = svg
+        .lines()
+        .filter(|line| line.contains("tag port"))
+        .map(rectangle)
+        .collect();
+    assert_eq!(tags.len(), 24);
+    for (later, [x, y, width, height]) in tags.iter().copied().enumerate() {
+        for &[left, top, wide, high] in &tags[..later] {
+            assert!(x >= left + wide || left >= x + width || y >= top + high || top >= y + height);
+        }
+    }
+}
+
+#[test]
 fn no_two_nodes_share_a_place() {
     let ring = (0..12).map(|node| (node, (node + 1) % 12));
     let star = (13..60).map(|leaf| (12, leaf));

@@ -17,10 +17,6 @@ impl Doorbell {
         )?))
     }
 
-    pub fn share(&self) -> io::Result<OwnedFd> {
-        self.0.try_clone()
-    }
-
     pub fn ring(&self) {
         // It fails only when it is ringing already.
         let _ = rustix::io::write(&self.0, &1u64.to_ne_bytes());

@@ -14,8 +14,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, ftruncate, memfd_create};
-use trestle_ebpf::{Mapping, Shareable};
+use trestle_ebpf::{Mapping, Shareable, shared_memory};
 
 use crate::{PortNo, doorbell::Doorbell, header::HEADER_LEN};
 
@@ -48,15 +47,7 @@ pub(crate) struct InjectRing(Mapping<Ring>);
 impl InjectRing {
     /// Also returns the memory, for the [`Injector`].
     pub fn create() -> io::Result<(Self, OwnedFd)> {
-        let memory = memfd_create(
-            "trestle-inject",
-            MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING,
-        )?;
-        ftruncate(&memory, size_of::<Ring>() as u64)?;
-        fcntl_add_seals(
-            &memory,
-            SealFlags::SHRINK | SealFlags::GROW | SealFlags::SEAL,
-        )?;
+        let memory = shared_memory("trestle-inject", size_of::<Ring>())?;
         Ok((Self(Mapping::new(&memory, 1)?), memory))
     }
 
@@ -142,7 +133,15 @@ mod tests {
     #[test]
     fn frames_come_out_in_order_and_a_full_ring_refuses() {
         let (mut ring, memory) = InjectRing::create().unwrap();
-        let injector = Injector::open(memory, Doorbell::new().unwrap().share().unwrap()).unwrap();
+        let injector = Injector::open(
+            memory,
+            Doorbell::new()
+                .unwrap()
+                .as_fd()
+                .try_clone_to_owned()
+                .unwrap(),
+        )
+        .unwrap();
         let frame_for = |n: u32| {
             (
                 PortNo::from_index(n as usize),

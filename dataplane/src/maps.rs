@@ -9,14 +9,16 @@ use std::{
 };
 
 use trestle_ebpf::{
-    Programs,
+    MapFds, Programs,
     layout::{
-        BRIDGE_FLOOD_BPDUS, BRIDGE_HAS_STATICS, BRIDGE_SNOOPING, BRIDGE_VLAN_AWARE, VLAN_IDS,
+        BRIDGE_FLOOD_BPDUS, BRIDGE_HAS_STATICS, BRIDGE_SNOOPING, BRIDGE_VLAN_AWARE, Bucket,
+        VLAN_IDS,
     },
+    shared_memory,
 };
 
 use crate::{
-    Error, FDB_CAPACITIES, Mac, Policy, PortNo, PortSet, PortState, Tables,
+    Datapath, Error, FDB_CAPACITIES, Mac, Policy, PortNo, PortSet, PortState, Tables,
     counters::add,
     error::Context,
     fdb,
@@ -26,12 +28,13 @@ use crate::{
 
 pub(crate) struct Maps {
     pub programs: Programs,
+    pub fds: MapFds,
     pub tables: Arc<Tables>,
     rules: Arc<Rules>,
 }
 
 impl Maps {
-    pub fn create(fdb_capacity: u32, workers: usize) -> Result<Self, Error> {
+    pub fn create(fdb_capacity: u32, workers: usize, datapath: Datapath) -> Result<Self, Error> {
         if !FDB_CAPACITIES.contains(&fdb_capacity) {
             let (least, most) = FDB_CAPACITIES.into_inner();
             return Err(Error::new(format!(
@@ -47,14 +50,24 @@ impl Maps {
             workers: workers as u32,
         };
         let buckets = fdb::bucket_count(fdb_capacity);
-        let programs =
-            Programs::new(buckets, size.lanes()).context("cannot create the BPF maps")?;
-        let fds = programs.map_fds().context("cannot share the BPF maps")?;
+        // A BPF map has small pages, which cost a large table most of its speed. So it holds the
+        // FDB only if the cut-through may need to read it.
+        let in_bpf = datapath != Datapath::Xsk;
+        let programs = Programs::new(if in_bpf { buckets } else { 1 }, size.lanes())
+            .context("cannot create the BPF maps")?;
+        let mut fds = programs.map_fds().context("cannot share the BPF maps")?;
+        if !in_bpf {
+            fds.fdb = shared_memory("trestle-fdb", buckets as usize * size_of::<Bucket>())
+                .context("cannot create the FDB")?;
+        }
         let tables = Tables::map(
             [fds.shared.as_fd(), fds.fdb.as_fd(), fds.lanes.as_fd()],
             size,
         )
         .context("cannot map the BPF maps")?;
+        if !in_bpf {
+            tables.use_huge_pages();
+        }
         for word in &tables.shared().fdb_seed {
             let mut random = [0; 8];
             rustix::rand::getrandom(&mut random, rustix::rand::GetRandomFlags::empty())
@@ -65,6 +78,7 @@ impl Maps {
         tables.shared().fdb_buckets.store(buckets.into(), Relaxed);
         Ok(Self {
             programs,
+            fds,
             tables: Arc::new(tables),
             rules: Arc::new(Rules::new(&Policy::default())),
         })

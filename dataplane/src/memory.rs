@@ -16,9 +16,9 @@ use std::{
 
 use crossbeam::channel::{bounded, unbounded};
 
-pub use crate::fdb::{Learned, StationKey, Stations};
+pub use crate::fdb::{Learned, Run, StationKey, Stations};
 use crate::{
-    DEFAULT_VLAN, Error, Mac, Policy, PortNo, PortPolicy, clock,
+    DEFAULT_VLAN, Datapath, Error, Mac, Policy, PortNo, PortPolicy, clock,
     error::Context,
     forward::Rules,
     maps::Maps,
@@ -30,7 +30,7 @@ use crate::{
 };
 
 const PORTS: [PortNo; 2] = [PortNo::from_index(0), PortNo::from_index(1)];
-const FRAME_LEN: u16 = 60;
+const FRAME_LEN: usize = 60;
 const RING: usize = 512;
 const BUFFERS: usize = 4 * RING;
 
@@ -56,9 +56,9 @@ pub fn station(port: PortNo, index: u32) -> Mac {
 }
 
 impl Rig {
-    /// Half of the `stations` are on each port. It needs root, since the FDB is the real BPF map.
+    /// Half of the `stations` are on each port. It needs root, since the tables are the real ones of `--datapath xsk`.
     pub fn new(fdb_capacity: u32, stations: u32, workers: usize) -> Result<Self, Error> {
-        let mut maps = Maps::create(fdb_capacity, workers)?;
+        let mut maps = Maps::create(fdb_capacity, workers, Datapath::Xsk)?;
         let policy = Policy {
             ports: PORTS.map(|port| (port, PortPolicy::default())).into(),
             ..Policy::default()
@@ -203,11 +203,7 @@ impl RxRings for Source {
                     .cast::<[u64; 2]>()
                     .write_unaligned(header)
             };
-            *desc = Desc {
-                buffer: *buffer,
-                len: FRAME_LEN,
-                more: 0,
-            };
+            *desc = Desc::new(*buffer, FRAME_LEN, false);
         }
         self.random = random;
         self.empty.truncate(keep);
@@ -235,11 +231,11 @@ impl TxRings for Sink {
         // SAFETY: the buffer was given to this ring, and is longer than an address.
         let destination = descs
             .first()
-            .map(|desc| unsafe { self.area.locate(desc.buffer, 0).cast::<[u8; 6]>().read() });
+            .map(|desc| unsafe { self.area.locate(desc.buffer(), 0).cast::<[u8; 6]>().read() });
         if destination.is_some_and(|address| address[1] != self.port.get()) {
             self.misdelivered.fetch_add(1, Relaxed);
         }
-        self.sent.extend(descs.iter().map(|desc| desc.buffer));
+        self.sent.extend(descs.iter().map(|desc| desc.buffer()));
     }
 
     fn kick(&mut self) -> usize {

@@ -236,6 +236,10 @@ impl Tables {
         }
     }
 
+    pub(crate) fn use_huge_pages(&self) {
+        self.buckets.use_huge_pages();
+    }
+
     pub(crate) fn size(&self) -> Dimensions {
         self.size
     }

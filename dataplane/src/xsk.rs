@@ -219,11 +219,7 @@ impl RxRings for Receiver {
                     )
                 };
             }
-            *desc = Desc {
-                buffer,
-                len: len as u16,
-                more: from.has_more_frames().into(),
-            };
+            *desc = Desc::new(buffer, len, from.has_more_frames());
         }
         count
     }
@@ -261,12 +257,12 @@ impl TxRings for Transmitter {
     fn send(&mut self, descs: &[Desc]) {
         let outgoing = scratch(&mut self.descs, descs.len());
         for (to, desc) in outgoing.iter_mut().zip(descs) {
-            *to = self.memory.originals[desc.buffer as usize];
+            *to = self.memory.originals[desc.buffer() as usize];
             // SAFETY: the descriptor is this UMEM's, and only its length is touched.
             unsafe { self.memory.umem.data_mut(to) }
                 .cursor()
-                .set_pos(desc.len.into());
-            to.set_options(if desc.more == 0 { 0 } else { CONTINUES });
+                .set_pos(desc.len());
+            to.set_options(if desc.has_more() { CONTINUES } else { 0 });
         }
         // SAFETY: the pool keeps the buffers as they are until they complete.
         let queued = unsafe { self.tx.produce(outgoing) };

@@ -6,7 +6,7 @@ mod programs;
 mod syscall;
 mod veth;
 
-pub use mapping::{Mapping, Shareable};
+pub use mapping::{Mapping, Shareable, shared_memory};
 pub use programs::{Error, Hook, Link, MapFds, Programs, TrialRun};
 
 #[cfg(target_endian = "big")]

@@ -1,8 +1,31 @@
 //! Memory that other processes and the kernel write too.
 
-use std::{io, ops::Deref, os::fd::AsFd, ptr::NonNull};
+use std::{
+    io,
+    ops::Deref,
+    os::fd::{AsFd, OwnedFd},
+    ptr::NonNull,
+};
 
-use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+use rustix::{
+    fs::{MemfdFlags, SealFlags, fcntl_add_seals, ftruncate, memfd_create},
+    mm::{MapFlags, ProtFlags, mmap, mmap_anonymous, munmap},
+};
+
+const HUGE_PAGE: usize = 2 << 20;
+const MADV_POPULATE_WRITE: libc::c_int = 23;
+const MADV_COLLAPSE: libc::c_int = 25;
+
+/// Zeroed memory for a [`Mapping`], which nobody who gets it can resize.
+pub fn shared_memory(name: &str, bytes: usize) -> io::Result<OwnedFd> {
+    let memory = memfd_create(name, MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
+    ftruncate(&memory, bytes as u64)?;
+    fcntl_add_seals(
+        &memory,
+        SealFlags::SHRINK | SealFlags::GROW | SealFlags::SEAL,
+    )?;
+    Ok(memory)
+}
 
 /// A type that is sound to read whatever others write into it.
 ///
@@ -11,7 +34,16 @@ use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
 pub unsafe trait Shareable: Sync {}
 
 /// An array in a BPF map or a memfd.
-pub struct Mapping<T>(NonNull<[T]>);
+pub struct Mapping<T> {
+    elements: NonNull<[T]>,
+    _space: AddressSpace,
+}
+
+/// A range of addresses, and whatever is mapped into it.
+struct AddressSpace {
+    start: *mut libc::c_void,
+    bytes: usize,
+}
 
 // SAFETY: the mapping is owned, and gives out only shared references to `Sync` values.
 unsafe impl<T: Shareable> Send for Mapping<T> {}
@@ -25,19 +57,52 @@ impl<T: Shareable> Mapping<T> {
         let bytes = len
             .checked_mul(size_of::<T>())
             .ok_or(io::ErrorKind::InvalidInput)?;
+        // Room to start on a huge page's boundary.
+        let reserved = bytes + HUGE_PAGE;
         // SAFETY: the kernel picks the address, so nothing is overwritten.
         let start = unsafe {
-            mmap(
+            mmap_anonymous(
                 std::ptr::null_mut(),
+                reserved,
+                ProtFlags::empty(),
+                MapFlags::PRIVATE,
+            )
+        }?;
+        let space = AddressSpace {
+            start,
+            bytes: reserved,
+        };
+        let aligned = start.map_addr(|address| address.next_multiple_of(HUGE_PAGE));
+        // SAFETY: it replaces part of the range that was just reserved.
+        let start = unsafe {
+            mmap(
+                aligned,
                 bytes,
                 access,
-                MapFlags::SHARED,
+                MapFlags::SHARED | MapFlags::FIXED,
                 file,
                 0,
             )
         }?;
         let start = NonNull::new(start.cast()).ok_or(io::ErrorKind::OutOfMemory)?;
-        Ok(Self(NonNull::slice_from_raw_parts(start, len)))
+        Ok(Self {
+            elements: NonNull::slice_from_raw_parts(start, len),
+            _space: space,
+        })
+    }
+
+    /// Moves [`shared_memory`] to huge pages. If the kernel will not, it is only slower.
+    pub fn use_huge_pages(&self) {
+        for advice in [MADV_POPULATE_WRITE, MADV_COLLAPSE] {
+            // SAFETY: the range is ours, and neither advice changes what it holds.
+            unsafe {
+                libc::madvise(
+                    self.elements.as_ptr().cast(),
+                    size_of_val::<[T]>(self),
+                    advice,
+                )
+            };
+        }
     }
 }
 
@@ -47,13 +112,13 @@ impl<T: Shareable> Deref for Mapping<T> {
     #[inline]
     fn deref(&self) -> &[T] {
         // SAFETY: mapped until drop, page-aligned, and any contents are valid for a `Shareable`.
-        unsafe { self.0.as_ref() }
+        unsafe { self.elements.as_ref() }
     }
 }
 
-impl<T> Drop for Mapping<T> {
+impl Drop for AddressSpace {
     fn drop(&mut self) {
-        // SAFETY: this is the range that `new` mapped, and no reference to it is left.
-        let _ = unsafe { munmap(self.0.as_ptr().cast(), self.0.len() * size_of::<T>()) };
+        // SAFETY: this is the range that was reserved, and no reference to it is left.
+        let _ = unsafe { munmap(self.start, self.bytes) };
     }
 }

@@ -32,7 +32,7 @@ impl StationKey {
 pub(super) struct Value(pub u64);
 
 impl Value {
-    const GENERATION: u64 = 0xff00;
+    pub const GENERATION: u64 = 0xff00;
 
     /// `epoch` is a port's word, of which only the epoch is taken.
     #[inline]
@@ -57,11 +57,6 @@ impl Value {
     #[inline]
     pub const fn has_epoch(self, epoch: u64) -> bool {
         (self.0 ^ epoch) & FDB_EPOCH == 0
-    }
-
-    #[inline]
-    pub const fn says_the_same_as(self, other: Self) -> bool {
-        (self.0 ^ other.0) & !Self::GENERATION == 0
     }
 
     /// This value, for the slot that now holds `old`.

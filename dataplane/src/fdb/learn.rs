@@ -24,14 +24,23 @@ pub(crate) struct Swept {
     pub oldest: u32,
 }
 
+impl<W: Word> Slot<'_, W> {
+    /// Writes at most once a second. Fails if the value has changed meanwhile.
+    fn touch(&self, old: Value, now: u32) -> bool {
+        old.seen() >= now
+            || self
+                .value
+                .replace(old.0, Value::live(old.port(), old.0, now).replacing(old).0)
+    }
+}
+
 impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
     pub(super) fn observe(&self, key: StationKey, port: PortNo, now: u32, limit: u64) -> Learned {
         loop {
             let found = self.find(key);
             let known = found.as_ref().filter(|(_, old)| self.is_unflushed(*old));
             if let Some((slot, old)) = known.filter(|(_, old)| old.port() == port) {
-                let seen_again = Value::live(port, old.0, now).replacing(*old);
-                if old.seen() >= now || slot.value.replace(old.0, seen_again.0) {
+                if slot.touch(*old, now) {
                     return Learned::Nothing;
                 }
                 continue;
@@ -50,6 +59,14 @@ impl<W: Word, const PORTS: usize> Fdb<'_, W, PORTS> {
             }
             self.uncount(new);
         }
+    }
+
+    /// Notes that a station was seen `now`, if it is known on `port`. Says whether it is.
+    #[inline(never)]
+    pub(super) fn refresh(&self, key: StationKey, port: PortNo, now: u32) -> bool {
+        self.find(key).is_some_and(|(slot, old)| {
+            self.is_unflushed(old) && old.port() == port && slot.touch(old, now)
+        })
     }
 
     /// Counts one more station on `port`, and returns the value to store for it.

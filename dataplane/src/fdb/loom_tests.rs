@@ -32,11 +32,13 @@ impl Table {
 }
 
 fn port_of(fdb: &Small<'_>, key: StationKey) -> Option<PortNo> {
-    fdb.port_of(key, 0)
+    fdb.port_anywhere(key)
 }
 
 fn learn(fdb: &Small<'_>, key: StationKey, port: PortNo, now: u32) {
-    fdb.learn(key, port, now, None);
+    if !fdb.refresh(key, port, now) {
+        fdb.observe(key, port, now, u64::MAX);
+    }
 }
 
 fn sweep(fdb: &Small<'_>) {

@@ -16,6 +16,9 @@ mod entry;
 mod learn;
 #[cfg(test)]
 mod loom_tests;
+#[cfg(target_arch = "x86_64")]
+mod simd;
+mod stations;
 #[cfg(test)]
 pub(crate) mod tests;
 mod word;
@@ -25,27 +28,14 @@ use std::sync::atomic::AtomicU64;
 use entry::Value;
 pub use entry::{FdbEntry, StationKey};
 pub use learn::Learned;
-use trestle_ebpf::layout::{Bucket, FDB_MIXER, FDB_PROBES, FDB_SLOTS, FDB_STEP};
+pub use stations::{Pair, Run, Stations};
+use trestle_ebpf::layout::{Bucket, FDB_MIXER, FDB_PROBES, FDB_STEP};
 use word::Word;
 
 use crate::PortNo;
 
 pub const DEFAULT_FDB_CAPACITY: u32 = 65_536;
 pub const FDB_CAPACITIES: std::ops::RangeInclusive<u32> = 16..=1 << 24;
-
-/// What the forwarding function needs of a station table.
-pub trait Stations: Sync {
-    /// Starts fetching the key's place, and returns a hint for the look-ups that follow.
-    fn prefetch(&self, key: StationKey) -> u32;
-
-    fn port_of(&self, key: StationKey, hint: u32) -> Option<PortNo>;
-
-    /// Whether [`learn`](Self::learn) would have nothing to do. It may say no when unsure.
-    fn is_current(&self, key: StationKey, hint: u32, port: PortNo, now: u32) -> bool;
-
-    /// Notes that a station sent a frame on `port`, which may have `limit` stations.
-    fn learn(&self, key: StationKey, port: PortNo, now: u32, limit: Option<u32>) -> Learned;
-}
 
 /// Two 16-byte slots for each entry of capacity.
 pub(crate) const fn bucket_count(capacity: u32) -> u32 {
@@ -59,6 +49,14 @@ pub(crate) struct Fdb<'a, W = AtomicU64, const PORTS: usize = { crate::MAX_PORTS
     seed: [u64; 2],
     capacity: u64,
 }
+
+impl<W, const PORTS: usize> Clone for Fdb<'_, W, PORTS> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<W, const PORTS: usize> Copy for Fdb<'_, W, PORTS> {}
 
 struct Slot<'a, W> {
     key: &'a W,
@@ -138,36 +136,67 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
 
     #[inline]
     fn bucket_index(&self, hash: u32) -> usize {
-        ((u64::from(hash) * self.buckets.len() as u64) >> 32) as usize
+        ((u64::from(hash) * u64::from(self.buckets.len() as u32)) >> 32) as usize
     }
 
-    /// The slots that may hold `key`, home first. In a small table some come up twice.
-    fn window(&self, key: StationKey) -> impl Iterator<Item = Slot<'a, W>> {
+    /// The buckets that may hold `key`, home first. In a small table some come up twice.
+    #[inline]
+    fn probes(&self, key: StationKey) -> impl Iterator<Item = &'a Bucket<W>> {
         let next = |hash: &u32| Some(hash.wrapping_mul(FDB_STEP).wrapping_add(1));
-        let hashes = std::iter::successors(Some(self.hash(key)), next)
-            .take(FDB_PROBES.min(self.buckets.len()));
-        hashes.flat_map(|hash| slots(&self.buckets[self.bucket_index(hash)]))
+        let hashes = std::iter::successors(Some(self.hash(key)), next);
+        hashes
+            .take(FDB_PROBES.min(self.buckets.len()))
+            .map(|hash| &self.buckets[self.bucket_index(hash)])
+    }
+
+    fn window(&self, key: StationKey) -> impl Iterator<Item = Slot<'a, W>> {
+        self.probes(key).flat_map(slots)
+    }
+
+    #[inline]
+    fn find(&self, key: StationKey) -> Option<(Slot<'a, W>, Value)> {
+        for (probe, bucket) in self.probes(key).enumerate() {
+            // Past the second it is nearly always a miss, so fetch the rest side by side.
+            if probe == 2 {
+                self.probes(key)
+                    .skip(probe)
+                    .for_each(|bucket| prefetch(bucket));
+            }
+            for slot in slots(bucket) {
+                if let Some(value) = slot.read(key) {
+                    return Some((slot, value));
+                }
+            }
+        }
+        None
     }
 
     #[inline(never)]
-    fn find(&self, key: StationKey) -> Option<(Slot<'a, W>, Value)> {
-        self.window(key)
-            .find_map(|slot| slot.read(key).map(|value| (slot, value)))
+    fn port_anywhere(&self, key: StationKey) -> Option<PortNo> {
+        let (_, value) = self.find(key)?;
+        self.is_unflushed(value).then(|| value.port())
     }
 
-    /// Like `find`, but it picks the slot in the home bucket without a branch to mispredict.
     #[inline(always)]
-    fn value_of(&self, key: StationKey, home: u32) -> Option<Value> {
-        let bucket = self.buckets.get(home as usize)?;
-        let slot = (1..FDB_SLOTS).fold(0, |found, slot| {
-            std::hint::select_unpredictable(bucket.keys[slot].get() == key.0, slot, found)
-        }) % FDB_SLOTS;
-        let likely = Slot {
-            key: &bucket.keys[slot],
-            value: &bucket.values[slot],
-        };
-        likely.read(key).or_else(|| Some(self.find(key)?.1))
+    fn homes(&self, keys: &[StationKey], homes: &mut [u32]) {
+        let fdb = *self;
+        homes
+            .iter_mut()
+            .zip(keys)
+            .for_each(|(home, key)| *home = fdb.bucket_index(fdb.hash(*key)) as u32);
     }
+}
+
+/// Into the second-level cache, which keeps more fetches in flight than the first.
+#[inline(always)]
+fn prefetch<W>(bucket: *const Bucket<W>) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T2 }>(bucket.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = bucket;
 }
 
 fn slots<W>(bucket: &Bucket<W>) -> impl Iterator<Item = Slot<'_, W>> {
@@ -188,35 +217,56 @@ fn live_slots<W: Word>(
     })
 }
 
-impl<W: Word, const PORTS: usize> Stations for Fdb<'_, W, PORTS> {
-    #[inline(always)]
+impl Stations for Fdb<'_> {
+    #[inline]
     fn prefetch(&self, key: StationKey) -> u32 {
-        let home = self.bucket_index(self.hash(key));
-        #[cfg(target_arch = "x86_64")]
-        {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            let bucket = self.buckets.as_ptr().wrapping_add(home);
-            // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 has SSE.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(bucket.cast()) };
-        }
-        home as u32
+        let mut home = [0];
+        self.homes(&[key], &mut home);
+        home[0]
     }
 
-    #[inline(always)]
-    fn port_of(&self, key: StationKey, home: u32) -> Option<PortNo> {
-        self.value_of(key, home)
-            .filter(|value| self.is_unflushed(*value))
-            .map(Value::port)
+    fn port_of(&self, key: StationKey, _: u32) -> Option<PortNo> {
+        self.port_anywhere(key)
     }
 
-    #[inline(always)]
-    fn is_current(&self, key: StationKey, home: u32, port: PortNo, now: u32) -> bool {
-        let current = Value::live(port, self.port_word(port).get(), now);
-        self.value_of(key, home)
-            .is_some_and(|value| value.says_the_same_as(current))
+    fn is_current(&self, key: StationKey, _: u32, port: PortNo, now: u32) -> bool {
+        self.refresh(key, port, now)
     }
 
     fn learn(&self, key: StationKey, port: PortNo, now: u32, limit: Option<u32>) -> Learned {
         self.observe(key, port, now, limit.map_or(u64::MAX, u64::from))
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline]
+    fn prefetch_all(&self, keys: &[StationKey], homes: &mut [u32]) {
+        if is_x86_feature_detected!("avx512dq") && is_x86_feature_detected!("avx512vl") {
+            // SAFETY: the processor has these, and each implies AVX-512F.
+            unsafe { self.homes_with_avx512(keys, homes) };
+        } else {
+            self.homes(keys, homes);
+        }
+        let first = self.buckets.as_ptr();
+        homes
+            .iter()
+            .for_each(|home| prefetch(first.wrapping_add(*home as usize)));
+    }
+
+    #[inline]
+    fn settle(&self, run: Run<'_>, allowed: impl Fn(StationKey, PortNo) -> bool) -> usize {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+        {
+            // SAFETY: the processor has all three.
+            return unsafe { self.settle_with_avx2(run, allowed) };
+        }
+        let (ingress, now) = (run.ingress, run.now);
+        run.settle(
+            |key, _| self.refresh(key, ingress, now),
+            |key, _| self.port_anywhere(key),
+            allowed,
+        )
     }
 }

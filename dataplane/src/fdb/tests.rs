@@ -96,7 +96,7 @@ fn no_seed_turns_a_station_away_early() {
 }
 
 #[test]
-fn a_station_is_current_for_the_rest_of_its_second() {
+fn a_station_is_current_on_its_own_port_until_a_flush_and_that_keeps_it_young() {
     let (table, port) = (Table::new(16), PortNo::from_index(5));
     let fdb = table.fdb();
     fdb.learn(key(1), port, 7, None);
@@ -104,13 +104,14 @@ fn a_station_is_current_for_the_rest_of_its_second() {
     assert_eq!(
         [
             current(port, 7),
-            current(port, 8),
-            current(PortNo::from_index(4), 7)
+            current(port, 9),
+            current(PortNo::from_index(4), 12)
         ],
-        [true, false, false]
+        [true, true, false]
     );
+    assert_eq!(fdb.get(key(1), 12).unwrap().age_seconds, 3);
     fdb.flush(port);
-    assert!(!current(port, 7));
+    assert!(!current(port, 12));
 }
 
 #[derive(Debug, Clone)]

@@ -13,7 +13,7 @@ mod sockets;
 
 use std::{
     collections::BTreeMap,
-    os::fd::OwnedFd,
+    os::fd::{AsFd, OwnedFd},
     sync::{Arc, atomic::Ordering::SeqCst},
 };
 
@@ -25,6 +25,7 @@ pub(crate) use crew::pin_to;
 use crossbeam::channel::Sender;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 use pools::Pools;
+use trestle_ebpf::MapFds;
 
 use crate::{
     Datapath, Error, Handles, MAX_CAPTURES, Options, PortNo, PortSet, PortSpec,
@@ -66,7 +67,11 @@ pub(crate) struct Manager {
 impl Manager {
     pub fn start(options: &Options, poke: Sender<()>) -> Result<Self, Error> {
         crew::check_cpus(&options.cpus)?;
-        let maps = Maps::create(options.fdb_capacity, options.cpus.len().max(1))?;
+        let maps = Maps::create(
+            options.fdb_capacity,
+            options.cpus.len().max(1),
+            options.datapath,
+        )?;
         let common = Common::new(Arc::clone(&maps.tables)).context("cannot set the workers up")?;
         let (crew, inject_ring) = Crew::start(common, maps.rules(), &options.cpus)?;
         let port_fill = if options.expected_ports > FEW_PORTS {
@@ -98,22 +103,21 @@ impl Manager {
     }
 
     pub fn handles(&self) -> Result<Handles, Error> {
-        let failed = "cannot share the data plane";
-        let maps = self.maps.programs.map_fds().context(failed)?;
-        let inject_ring = self.inject_ring.try_clone().context(failed)?;
-        let doorbell = self.crew.common.mailboxes[0]
-            .doorbell
-            .share()
-            .context(failed)?;
-        let fds = vec![
-            maps.shared,
-            maps.fdb,
-            maps.lanes,
-            maps.bpdu_ring,
-            maps.punt_ring,
-            inject_ring,
-            doorbell,
-        ];
+        let MapFds {
+            shared,
+            fdb,
+            lanes,
+            bpdu_ring,
+            punt_ring,
+        } = &self.maps.fds;
+        let own = [shared, fdb, lanes, bpdu_ring, punt_ring, &self.inject_ring].map(AsFd::as_fd);
+        let fds = own
+            .into_iter()
+            .chain([self.crew.common.mailboxes[0].doorbell.as_fd()]);
+        let fds = fds
+            .map(|fd| fd.try_clone_to_owned())
+            .collect::<Result<_, _>>()
+            .context("cannot share the data plane")?;
         Ok(Handles {
             dimensions: self.maps.tables.size(),
             fds,

@@ -63,7 +63,7 @@ impl Worker<'_> {
             Command::Close(port, reply) => drop(reply.send(self.close(port))),
             Command::Return(pool, buffers) => {
                 if let Some(Some(pool)) = self.out.pools.get_mut(pool) {
-                    pool.free.extend(buffers);
+                    pool.take_back(buffers);
                 }
             }
             Command::Confirm(reply) => drop(reply.send(())),

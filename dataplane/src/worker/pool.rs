@@ -48,10 +48,12 @@ pub(crate) struct Pool {
     area: Area,
     _memory: Box<dyn Any + Send>,
     pub free: Vec<Buffer>,
-    /// The ports that have yet to send each buffer.
-    sending: Box<[PortSet]>,
-    /// The port whose fill ring last got each buffer.
-    filled_by: Box<[Option<PortNo>]>,
+    /// The ports that have yet to send each shared buffer; none for any other.
+    sharers: Box<[PortSet]>,
+    /// The port that last got each buffer, to fill or to send.
+    holder: Box<[PortNo]>,
+    /// Repossessed, and not yet free.
+    away: Vec<Buffer>,
 }
 
 impl Pool {
@@ -60,9 +62,10 @@ impl Pool {
         Self {
             area,
             _memory: memory,
+            away: Vec::new(),
             free: (0..area.buffers as Buffer).rev().collect(),
-            sending: vec![PortSet::EMPTY; area.buffers].into(),
-            filled_by: vec![None; area.buffers].into(),
+            sharers: vec![PortSet::EMPTY; area.buffers].into(),
+            holder: vec![PortNo::from_index(0); area.buffers].into(),
         }
     }
 
@@ -70,16 +73,23 @@ impl Pool {
         self.area.buffers
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn bytes(&self, desc: Desc) -> &[u8] {
+        self.reader()(&desc)
+    }
+
+    /// [`bytes`](Self::bytes) for a loop, with nothing to load again each time round.
+    #[inline(always)]
+    pub fn reader<'a>(&'a self) -> impl Fn(&Desc) -> &'a [u8] {
+        let area = self.area;
         // SAFETY: inside the area; a worker has descriptors only of buffers that the kernel is not writing.
-        unsafe { &*self.area.locate(desc.buffer, desc.len.into()) }
+        move |desc| unsafe { &*area.locate(desc.buffer(), desc.len()) }
     }
 
     #[inline]
     pub fn bytes_mut(&mut self, desc: Desc) -> &mut [u8] {
-        // SAFETY: as in `bytes`, and `&mut self` keeps other references away.
-        unsafe { &mut *self.area.locate(desc.buffer, desc.len.into()) }
+        // SAFETY: as in `reader`, and `&mut self` keeps other references away.
+        unsafe { &mut *self.area.locate(desc.buffer(), desc.len()) }
     }
 
     /// Copies a frame out of its buffers.
@@ -95,8 +105,9 @@ impl Pool {
     pub fn lend(&mut self, port: PortNo, wanted: usize, fill: impl FnOnce(&[Buffer])) -> usize {
         let keep = self.free.len().saturating_sub(wanted);
         let lent = &self.free[keep..];
+        let holder = &mut self.holder[..];
         lent.iter()
-            .for_each(|buffer| self.filled_by[*buffer as usize] = Some(port));
+            .for_each(|buffer| holder[*buffer as usize] = port);
         fill(lent);
         let count = lent.len();
         self.free.truncate(keep);
@@ -104,51 +115,113 @@ impl Pool {
     }
 
     #[inline]
-    pub fn mark_sending(&mut self, descs: &[Desc], port: PortNo) {
+    pub fn hand_to(&mut self, descs: &[Desc], port: PortNo) {
+        let holder = &mut self.holder[..];
         descs
             .iter()
-            .for_each(|desc| self.sending[desc.buffer as usize].insert(port));
+            .for_each(|desc| holder[desc.buffer() as usize] = port);
     }
 
-    /// Frees a received frame's buffers unless a port is sending them.
-    #[inline]
-    pub fn release(&mut self, descs: &[Desc]) {
-        let unsent = descs
+    pub fn share_with(&mut self, descs: &[Desc], port: PortNo) {
+        descs
             .iter()
-            .map(|desc| desc.buffer)
-            .filter(|buffer| self.sending[*buffer as usize].is_empty());
-        self.free.extend(unsent);
+            .for_each(|desc| self.sharers[desc.buffer() as usize].insert(port));
     }
 
-    /// Notes that `port` has sent `buffers`, which it uses as scratch space.
+    /// Frees a received frame's buffers unless they were shared with a port.
+    pub fn release(&mut self, descs: &[Desc]) {
+        let buffers = descs.iter().map(|desc| desc.buffer());
+        self.free
+            .extend(buffers.filter(|buffer| self.sharers[*buffer as usize].is_empty()));
+    }
+
+    /// Notes that `port` has sent `buffers`. `shared` counts the shared ones that it still has.
     #[inline]
-    pub fn complete(&mut self, buffers: &mut [Buffer], port: PortNo) {
-        let mut freed = 0;
-        for index in 0..buffers.len() {
-            let buffer = buffers[index];
-            let sending = &mut self.sending[buffer as usize];
-            sending.remove(port);
-            buffers[freed] = buffer;
-            freed += usize::from(sending.is_empty());
+    pub fn complete(&mut self, buffers: &[Buffer], port: PortNo, shared: &mut usize) {
+        if *shared == 0 {
+            return self.free.extend_from_slice(buffers);
         }
-        self.free.extend_from_slice(&buffers[..freed]);
+        for buffer in buffers {
+            let sharers = &mut self.sharers[*buffer as usize];
+            *shared -= usize::from(sharers.contains(port));
+            sharers.remove(port);
+            if sharers.is_empty() {
+                self.free.push(*buffer);
+            }
+        }
     }
 
     /// The buffers that only `port`'s sockets hold. They are free once those are closed.
     pub fn repossess(&mut self, port: PortNo) -> Vec<Buffer> {
+        let mut elsewhere = vec![false; self.size()];
         self.free
             .iter()
-            .for_each(|buffer| self.filled_by[*buffer as usize] = None);
+            .chain(&self.away)
+            .for_each(|buffer| elsewhere[*buffer as usize] = true);
         let mut held = Vec::new();
-        for (buffer, (sending, filled_by)) in
-            (0..).zip(self.sending.iter_mut().zip(&mut self.filled_by))
-        {
-            if *sending == PortSet::only(port) || (sending.is_empty() && *filled_by == Some(port)) {
-                *filled_by = None;
-                held.push(buffer);
+        for (buffer, sharers) in self.sharers.iter_mut().enumerate() {
+            let alone = sharers.is_empty() && self.holder[buffer] == port && !elsewhere[buffer];
+            if alone || *sharers == PortSet::only(port) {
+                held.push(buffer as Buffer);
             }
-            sending.remove(port);
+            sharers.remove(port);
         }
+        self.away.extend(&held);
         held
+    }
+
+    /// Frees buffers that were repossessed.
+    pub fn take_back(&mut self, mut buffers: Vec<Buffer>) {
+        buffers.sort_unstable();
+        self.away
+            .retain(|buffer| buffers.binary_search(buffer).is_err());
+        self.free.extend(buffers);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_buffer_of_a_closed_port_comes_back_exactly_once() {
+        let mut memory = vec![0u8; 8 * BUFFER_SIZE];
+        // SAFETY: the pool holds the memory.
+        let area = unsafe { Area::new(NonNull::from(&mut memory[..]).cast(), 8) };
+        let (mut pool, [a, b, c]) = (
+            Pool::new(area, Box::new(memory)),
+            [0, 1, 2].map(PortNo::from_index),
+        );
+        let mut lent = Vec::new();
+        pool.lend(a, 5, |buffers| {
+            lent = buffers
+                .iter()
+                .map(|buffer| Desc::new(*buffer, 60, false))
+                .collect()
+        });
+        let [flooded, forwarded, dropped, waiting @ ..] = &lent[..] else {
+            panic!()
+        };
+        pool.share_with(&[*flooded], b);
+        pool.share_with(&[*flooded], c);
+        pool.hand_to(&[*flooded, *forwarded], b);
+        pool.release(&[*flooded, *dropped]);
+
+        let mut close = |port| pool.repossess(port);
+        let closed = [close(a), close(a), close(b), close(c)];
+        assert_eq!(
+            closed,
+            [
+                vec![waiting[1].buffer(), waiting[0].buffer()],
+                vec![],
+                vec![forwarded.buffer()],
+                vec![flooded.buffer()]
+            ]
+        );
+        closed
+            .into_iter()
+            .for_each(|buffers| pool.take_back(buffers));
+        pool.free.sort_unstable();
+        assert_eq!(pool.free, [0, 1, 2, 3, 4, 5, 6, 7]);
     }
 }

@@ -74,7 +74,7 @@ impl Worker<'_> {
             return false;
         }
         // The kernel publishes whole frames, so the rest of a long one is there.
-        while scratch.descs[count - 1].more != 0
+        while scratch.descs[count - 1].has_more()
             && scratch
                 .descs
                 .get_mut(count..=count)
@@ -99,8 +99,7 @@ impl Worker<'_> {
         if inlet.finishes_checksums {
             self.finish_checksums(origin.pool, descs, whole);
         }
-        let has_long_frames = descs.iter().fold(0, |any, desc| any | desc.more) != 0;
-        if has_long_frames || self.out.watched.contains(origin.port) {
+        if Desc::any_has_more(descs) || self.out.watched.contains(origin.port) {
             frames(descs)
                 .for_each(|frame| self.switch_frame(view, origin, frame, None, (whole, retagged)));
             return true;
@@ -109,11 +108,7 @@ impl Worker<'_> {
         let Some(Some(pool)) = self.out.pools.get(origin.pool) else {
             return true;
         };
-        view.prepare_batch(
-            origin.port,
-            descs.iter().map(|desc| pool.bytes(*desc)),
-            lookups,
-        );
+        view.prepare_batch(origin.port, descs.iter().map(pool.reader()), lookups);
         let mut next = 0;
         while next < count {
             let settled =
@@ -209,7 +204,7 @@ impl Worker<'_> {
             return;
         };
         let (head, counters) = (pool.bytes(descs[0]), &self.lane.ports[origin.port.index()]);
-        let len = descs.iter().map(|desc| usize::from(desc.len)).sum();
+        let len = descs.iter().map(|desc| desc.len()).sum();
         count_frame(&counters.rx, destination(head), len);
         let mut verdict = verdict.unwrap_or_else(|| {
             view.decide(origin.port, head, |key, learned| {
@@ -289,5 +284,5 @@ impl Worker<'_> {
 }
 
 fn frames(descs: &[Desc]) -> impl Iterator<Item = &[Desc]> {
-    descs.split_inclusive(|desc| desc.more == 0)
+    descs.split_inclusive(|desc| !desc.has_more())
 }

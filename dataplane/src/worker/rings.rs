@@ -5,13 +5,46 @@ use std::os::fd::RawFd;
 /// A buffer's number in its pool.
 pub(crate) type Buffer = u32;
 
-/// A buffer and how much of it is frame.
+/// A buffer and how much of it is frame. It is one word, so that loops over many vectorise.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Desc {
-    pub buffer: Buffer,
-    pub len: u16,
-    /// Not 0 if the frame goes on in the next buffer.
-    pub more: u16,
+pub(crate) struct Desc(u64);
+
+impl Desc {
+    /// `more` says that the frame goes on in the next buffer.
+    #[inline(always)]
+    pub const fn new(buffer: Buffer, len: usize, more: bool) -> Self {
+        Self((more as u64) << 48 | (len as u16 as u64) << 32 | buffer as u64)
+    }
+
+    #[inline(always)]
+    pub const fn buffer(self) -> Buffer {
+        self.0 as Buffer
+    }
+
+    #[inline(always)]
+    pub const fn len(self) -> usize {
+        (self.0 >> 32 & 0xffff) as usize
+    }
+
+    #[inline(always)]
+    pub const fn has_more(self) -> bool {
+        self.0 >> 48 != 0
+    }
+
+    #[inline]
+    pub fn any_has_more(descs: &[Self]) -> bool {
+        Self(descs.iter().fold(0, |any, desc| any | desc.0)).has_more()
+    }
+
+    /// The total length, unless one is longer than `limit`.
+    #[inline]
+    pub fn total_within(descs: &[Self], limit: usize) -> Option<u64> {
+        let add = |(total, spare): (usize, usize), desc: &Self| {
+            (total + desc.len(), spare | limit.wrapping_sub(desc.len()))
+        };
+        let (total, spare) = descs.iter().fold((0, 0), add);
+        (spare.cast_signed() >= 0).then_some(total as u64)
+    }
 }
 
 pub(crate) trait RxRings: Send {

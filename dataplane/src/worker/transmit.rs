@@ -23,6 +23,8 @@ pub(crate) struct Outlet {
     pub rings: Box<dyn TxRings>,
     capacity: usize,
     in_flight: usize,
+    /// How many of its buffers other ports may be sending too.
+    shared: usize,
     staged: Vec<Desc>,
 }
 
@@ -33,6 +35,7 @@ impl Outlet {
             rings,
             capacity,
             in_flight: 0,
+            shared: 0,
             staged: Vec::with_capacity(capacity),
         }
     }
@@ -103,19 +106,34 @@ impl<'a> Transmitter<'a> {
     pub fn stage_unicast(&mut self, pool: usize, descs: &[Desc], ports: &[PortNo]) -> (usize, u64) {
         let shared = self.common.tables.shared();
         let (mut staged, mut total_bytes) = (0, 0);
-        for run in ports.chunk_by(|a, b| a == b) {
-            let (port, descs) = (run[0], &descs[staged..staged + run.len()]);
+        let Some(first) = ports.first() else {
+            return (0, 0);
+        };
+        let one_run = ports
+            .iter()
+            .fold(0, |any, port| any | (port.get() ^ first.get()))
+            == 0;
+        while let Some(&port) = ports.get(staged) {
+            let run = if one_run {
+                ports.len()
+            } else {
+                ports[staged..]
+                    .iter()
+                    .take_while(|next| **next == port)
+                    .count()
+            };
+            let descs = &descs[staged..staged + run];
             let Route::Own(outlet) = &mut self.routes[port.index()] else {
                 break;
             };
-            let longest = descs.iter().map(|desc| desc.len).max().unwrap_or(0);
-            let fits = u32::from(longest) <= shared.ports[port.index()].max_len.load(Relaxed);
-            let plain = outlet.pool == pool && !self.watched.contains(port);
-            if !(plain && fits && outlet.has_room(descs.len(), Priority::Bridged)) {
+            let plain = outlet.pool == pool
+                && !self.watched.contains(port)
+                && outlet.has_room(run, Priority::Bridged);
+            let max_len = shared.ports[port.index()].max_len.load(Relaxed) as usize;
+            let Some(bytes) = Desc::total_within(descs, max_len).filter(|_| plain) else {
                 break;
-            }
+            };
             outlet.staged.extend_from_slice(descs);
-            let bytes: u64 = descs.iter().map(|desc| u64::from(desc.len)).sum();
             let sent = &self.lane.ports[port.index()].tx;
             add(&sent.unicast, descs.len() as u64);
             add(&sent.bytes, bytes);
@@ -139,7 +157,8 @@ impl<'a> Transmitter<'a> {
             return false;
         }
         outlet.staged.extend_from_slice(descs);
-        buffers.mark_sending(descs, port);
+        outlet.shared += descs.len();
+        buffers.share_with(descs, port);
         count_frame(
             &self.lane.ports[port.index()].tx,
             destination(buffers.bytes(descs[0])),
@@ -191,11 +210,7 @@ impl<'a> Transmitter<'a> {
             .checked_sub(count)
             .ok_or(DropReason::NoBuffer)?;
         for (index, piece) in pieces.enumerate() {
-            let desc = Desc {
-                buffer: pool.free[first + index],
-                len: piece.len() as u16,
-                more: (index + 1 < count).into(),
-            };
+            let desc = Desc::new(pool.free[first + index], piece.len(), index + 1 < count);
             pool.bytes_mut(desc).copy_from_slice(piece);
             outlet.staged.push(desc);
         }
@@ -241,7 +256,7 @@ impl<'a> Transmitter<'a> {
             let Some(Some(pool)) = self.pools.get_mut(outlet.pool) else {
                 continue;
             };
-            pool.mark_sending(&outlet.staged, port);
+            pool.hand_to(&outlet.staged, port);
             outlet.rings.send(&outlet.staged);
             outlet.in_flight += outlet.staged.len();
             outlet.staged.clear();
@@ -254,7 +269,7 @@ impl<'a> Transmitter<'a> {
                     self.busy.insert(port);
                     break;
                 }
-                pool.complete(&mut self.completed[..count], port);
+                pool.complete(&self.completed[..count], port, &mut outlet.shared);
                 outlet.in_flight = outlet.in_flight.saturating_sub(count);
             }
         }

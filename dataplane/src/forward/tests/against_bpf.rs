@@ -71,7 +71,7 @@ fn frames_sent(tables: &Tables) -> Vec<(PortNo, u64, u64)> {
 
 /// A trial run of a TC program has no tag beside the bytes, so that one gets untagged frames.
 fn compare(hook: Hook) {
-    let mut maps = Maps::create(64, 1).expect("this test needs root");
+    let mut maps = Maps::create(64, 1, crate::Datapath::Auto).expect("this test needs root");
     let (mut forwarded, mut retagged) = (0, 0);
     for seed in 0..150 {
         let random = &mut Rng::with_seed(seed);

@@ -20,7 +20,7 @@ use crate::{
     error::Context,
     forward::{Groups, Rules},
     housekeeping::Housekeeping,
-    kernel::{requirements, watch::Watch},
+    kernel::{requirements, scheduling::hasten_this_thread, watch::Watch},
     ports::{Board, Manager},
 };
 
@@ -98,6 +98,7 @@ impl Dataplane {
             housekeeping.run(&poked, &stopped)
         })?);
         dataplane.threads.push(spawn("link-watch", move || {
+            hasten_this_thread();
             watch.run(&stop_watch, |interface| {
                 interface.inspect(|interface| board.announce(interface));
                 let _ = poke.try_send(());

@@ -38,7 +38,10 @@ pub use error::Error;
 pub use fdb::{DEFAULT_FDB_CAPACITY, FDB_CAPACITIES, FdbEntry};
 pub use forward::{Explanation, Probe, Rule, explain};
 pub use inject::Injector;
-pub use kernel::requirements::{check_kernel, check_privileges};
+pub use kernel::{
+    requirements::{check_kernel, check_privileges},
+    scheduling::hasten_this_thread,
+};
 pub use mac::{Mac, ParseMacError};
 pub use multicast::{Multicast, SnoopedVlan};
 pub use policy::{DEFAULT_VLAN, Mirror, Policy, PortPolicy, StaticEntry, VlanMembers};

@@ -21,8 +21,8 @@ use crate::{
     DEFAULT_VLAN, Datapath, Error, Mac, Policy, PortNo, PortPolicy, clock,
     error::Context,
     forward::Rules,
+    kernel::scheduling::pin_to,
     maps::Maps,
-    ports::pin_to,
     worker::{
         Area, BUFFER_SIZE, Buffer, Command, Common, Desc, Inlet, Outlet, Pool, Route, RxRings,
         TxRings, Worker,

@@ -33,7 +33,6 @@ use crate::{
     command::Server,
     protocol::{EXIT_FOR_NEW_RIGHTS, Reply, Request, Welcome},
     switch::{Checkpoints, Switch, View},
-    system::hasten_this_thread,
 };
 
 /// The hidden subcommand by which the supervisor starts the control process.
@@ -54,7 +53,7 @@ pub fn run() -> anyhow::Result<()> {
         .context("only `trestle run` can start the control process")?;
     abort_on_panic();
     rustix::thread::set_name(c"trestle-control")?;
-    hasten_this_thread();
+    trestle_dataplane::hasten_this_thread();
     if let Err(error) = serve(supervisor.try_clone()?, welcome, fds) {
         fail(&supervisor, &error);
     }

@@ -20,7 +20,8 @@ use super::{
     requests::{self, Start},
     systemd,
 };
-use crate::{channel, process::SUBCOMMAND, protocol::Welcome, system::hasten_this_thread};
+use crate::{channel, process::SUBCOMMAND, protocol::Welcome};
+use trestle_dataplane::hasten_this_thread;
 
 /// With this much of the lease left, a successor can still take over before ports block.
 const LEASE_MARGIN: Duration = Duration::from_millis(500);

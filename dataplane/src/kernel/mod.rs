@@ -5,6 +5,7 @@ pub mod ethtool;
 pub mod links;
 pub mod netns;
 pub mod requirements;
+pub mod scheduling;
 pub mod watch;
 
 use std::{

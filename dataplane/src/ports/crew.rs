@@ -7,48 +7,19 @@ use std::{
 };
 
 use crossbeam::channel::{Sender, bounded, unbounded};
-use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::{
     Error,
     error::Context,
     forward::Rules,
     inject::InjectRing,
+    kernel::scheduling::pin_to,
     worker::{Command, Common, Worker},
 };
 
 pub(crate) struct Crew {
     pub common: Arc<Common>,
     workers: Vec<(Sender<Command>, JoinHandle<()>)>,
-}
-
-pub(crate) fn check_cpus(cpus: &[usize]) -> Result<(), Error> {
-    let allowed = sched_getaffinity(None).context("cannot list the CPUs")?;
-    let usable: Vec<usize> = (0..CpuSet::MAX_CPU)
-        .filter(|cpu| allowed.is_set(*cpu))
-        .collect();
-    for (index, cpu) in cpus.iter().enumerate() {
-        if !usable.contains(cpu) {
-            return Err(Error::new(format!(
-                "CPU {cpu} is not available to this process; choose from {usable:?}"
-            )));
-        }
-        if cpus[..index].contains(cpu) {
-            return Err(Error::new(format!(
-                "CPU {cpu} is given twice; name each once"
-            )));
-        }
-    }
-    Ok(())
-}
-
-/// Keeps the calling thread on one CPU.
-pub(crate) fn pin_to(cpu: usize) {
-    let mut only = CpuSet::new();
-    only.set(cpu);
-    if let Err(error) = sched_setaffinity(None, &only) {
-        tracing::warn!("a worker is not pinned to CPU {cpu}: {error}");
-    }
 }
 
 impl Crew {

@@ -21,7 +21,6 @@ use attach::Attachment;
 pub(crate) use board::Board;
 pub use check::check_port;
 use crew::Crew;
-pub(crate) use crew::pin_to;
 use crossbeam::channel::Sender;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 use pools::Pools;
@@ -32,7 +31,7 @@ use crate::{
     capture::Tap,
     error::Context,
     forward::{Groups, Rules},
-    kernel::{links::Links, netns::PrivateNamespace},
+    kernel::{links::Links, netns::PrivateNamespace, scheduling::check_cpus},
     maps::Maps,
     worker::{Command, Common},
     xsk::Transfer,
@@ -66,7 +65,7 @@ pub(crate) struct Manager {
 
 impl Manager {
     pub fn start(options: &Options, poke: Sender<()>) -> Result<Self, Error> {
-        crew::check_cpus(&options.cpus)?;
+        check_cpus(&options.cpus)?;
         let maps = Maps::create(
             options.fdb_capacity,
             options.cpus.len().max(1),

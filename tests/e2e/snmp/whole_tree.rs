@@ -17,9 +17,18 @@ const BUSY: &str = r#"
 [[port]]
 name = "p1"
 vlan = 10
+stp.edge = true
 [[port]]
 name = "trunk"
 tagged_vlans = [10, 20]
+
+[idrp]
+rdi = "49.0001"
+prefixes = ["10.1.0.0/16"]
+[[idrp.peer]]
+id = 1
+address = "127.0.0.2"
+rdi = "49.0002"
 "#;
 
 /// A bridge with neighbours, VLANs, stations and a static entry, so that tables have rows.

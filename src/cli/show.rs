@@ -36,6 +36,8 @@ enum Topic {
     Lmp,
     /// IDRP's peers and routes
     Idrp,
+    /// The SNMP agent: addresses, engine ID, users and failures
+    Snmp,
     /// The running configuration, without secrets
     Config,
     /// How the running configuration differs from the file
@@ -54,6 +56,7 @@ impl Show {
             Topic::Multicast => "multicast",
             Topic::Lmp => "lmp",
             Topic::Idrp => "idrp",
+            Topic::Snmp => "snmp",
             Topic::Config => "config",
             Topic::Changes => "changes",
         };

@@ -22,6 +22,13 @@ stp.edge = true
 name = "trunk"
 tagged_vlans = [10, 20]
 
+[[lmp.channel]]
+id = 1
+address = "127.0.0.2"
+[[lmp.te_link]]
+id = 100
+ports = ["trunk"]
+
 [idrp]
 rdi = "49.0001"
 prefixes = ["10.1.0.0/16"]

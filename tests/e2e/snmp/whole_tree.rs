@@ -34,7 +34,7 @@ rdi = "49.0001"
 prefixes = ["10.1.0.0/16"]
 [[idrp.peer]]
 id = 1
-address = "127.0.0.2"
+address = "10.0.0.2"
 rdi = "49.0002"
 "#;
 

@@ -74,7 +74,7 @@ impl Dataplane {
         requirements::raise_file_limit();
         let ((poke, poked), (stop, stopped)) = (bounded(1), bounded(0));
         let watch = Watch::open().context("cannot watch the interfaces")?;
-        let manager = Manager::start(&options, poke.clone())?;
+        let manager = Manager::start(&options)?;
         let housekeeping = Housekeeping {
             board: Arc::clone(&manager.board),
             common: manager.common(),

@@ -6,7 +6,7 @@ use std::{
     num::NonZeroU32,
     os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd},
     ptr::NonNull,
-    sync::Arc,
+    sync::{Arc, OnceLock},
     time::{Duration, Instant},
 };
 
@@ -78,13 +78,15 @@ pub(crate) struct Memory {
     area: Area,
     /// xsk-rs has no way to make a descriptor, so each is copied from its original.
     originals: Arc<[FrameDesc]>,
+    /// The descriptor through which libxdp shares the UMEM: at first, the first socket's.
+    anchor: Arc<OnceLock<RawFd>>,
     pub transfer: Transfer,
 }
 
 pub(crate) struct Bound {
     pub rx: Box<dyn RxRings>,
     pub tx: Box<dyn TxRings>,
-    pub fd: OwnedFd,
+    pub fd: Arc<OwnedFd>,
 }
 
 fn ring_size(entries: usize) -> io::Result<QueueSize> {
@@ -113,12 +115,26 @@ impl Memory {
             umem,
             area,
             originals: originals.into(),
+            anchor: Arc::default(),
             transfer,
         })
     }
 
     pub fn pool(&self) -> Pool {
         Pool::new(self.area, Box::new(self.umem.clone()))
+    }
+
+    /// Makes another of the UMEM's sockets the one that it is shared through, once the last has
+    /// been dropped. Until then libxdp keeps that one open, and its queue taken.
+    pub fn move_anchor(&self, to: impl AsFd) -> io::Result<()> {
+        let anchor = *self.anchor.get().ok_or(io::ErrorKind::NotConnected)?;
+        // SAFETY: the UMEM keeps this number open until it is dropped, and any of its sockets serves.
+        let result = unsafe { libc::dup3(to.as_fd().as_raw_fd(), anchor, libc::O_CLOEXEC) };
+        if result < 0 {
+            Err(io::Error::last_os_error())
+        } else {
+            Ok(())
+        }
     }
 
     /// Binds a socket to a queue of an interface in the calling thread's network namespace.
@@ -150,6 +166,7 @@ impl Memory {
         let (fill, completion) = shared_rings.ok_or(io::ErrorKind::AddrInUse)?;
         // SAFETY: `rx` keeps the descriptor open.
         let fd = unsafe { BorrowedFd::borrow_raw(rx.fd().as_raw_fd()) };
+        self.anchor.get_or_init(|| fd.as_raw_fd());
         fcntl_setfd(fd, FdFlags::CLOEXEC)?;
         // An older kernel refuses, and we kick more often instead.
         let _ = set_option(
@@ -159,7 +176,7 @@ impl Memory {
             &(self.transfer.tx_ring() as u32),
         );
         Ok(Bound {
-            fd: fd.try_clone_to_owned()?,
+            fd: Arc::new(fd.try_clone_to_owned()?),
             rx: Box::new(Receiver {
                 rx,
                 fill,
@@ -292,5 +309,35 @@ impl TxRings for Transmitter {
             .zip(&descs[..count])
             .for_each(|(buffer, desc)| *buffer = (desc.addr() / BUFFER_SIZE) as Buffer);
         count
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::{
+        links::{Links, VethEnd},
+        netns::PrivateNamespace,
+    };
+
+    #[test]
+    fn a_umem_outlives_its_first_socket_and_frees_that_queue() {
+        let namespace = PrivateNamespace::create().expect("this test needs root");
+        let scenario = || {
+            let end = |name| VethEnd {
+                name,
+                ..VethEnd::default()
+            };
+            let first_device = Links::default().create_veth(end("a"), end("b"), 1500)?;
+            Links::default().create_veth(end("c"), end("d"), 1500)?;
+            let memory = Memory::new(64, Transfer::Copy)?;
+            let (first, survivor) = (memory.bind("a", 0, 16)?, memory.bind("c", 0, 16)?);
+            drop(first);
+            memory.move_anchor(&survivor.fd)?;
+            Memory::new(64, Transfer::Copy)?.bind("a", 0, 16)?;
+            Links::default().delete(first_device.index)?;
+            memory.bind("d", 0, 16).map(drop)
+        };
+        namespace.enter(scenario).unwrap();
     }
 }

@@ -21,7 +21,6 @@ use attach::Attachment;
 pub(crate) use board::Board;
 pub use check::check_port;
 use crew::Crew;
-use crossbeam::channel::Sender;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 use pools::Pools;
 use trestle_ebpf::MapFds;
@@ -59,12 +58,10 @@ pub(crate) struct Manager {
     namespace: PrivateNamespace,
     inject_ring: OwnedFd,
     taps: Vec<Arc<Tap>>,
-    /// Asks for a refresh of all ports.
-    poke: Sender<()>,
 }
 
 impl Manager {
-    pub fn start(options: &Options, poke: Sender<()>) -> Result<Self, Error> {
+    pub fn start(options: &Options) -> Result<Self, Error> {
         check_cpus(&options.cpus)?;
         let maps = Maps::create(
             options.fdb_capacity,
@@ -93,7 +90,6 @@ impl Manager {
             namespace: PrivateNamespace::create().context("cannot create a network namespace")?,
             inject_ring,
             taps: Vec::new(),
-            poke,
         })
     }
 

@@ -5,6 +5,8 @@
 
 use std::{
     io,
+    os::fd::OwnedFd,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
@@ -25,11 +27,11 @@ const ZERO_COPY_POOL: usize = 32_768;
 /// The kernel takes a NIC off a closed socket's buffers in the background.
 const QUARANTINE: Duration = Duration::from_secs(1);
 
-/// A UMEM can take new sockets only while its first is bound, and holds that one's queue.
+/// A UMEM takes new sockets through one that is bound, and holds on to that one's queue.
 enum Anchor {
     /// An idle socket on a private interface, which no port's going can disturb.
     Private(#[expect(dead_code, reason = "held to stay bound")] Bound),
-    /// Zero-copy is inherited from the first socket, which must therefore be on a NIC.
+    /// Zero-copy is inherited, so this one must be on a NIC. It moves on when its port goes.
     Port(PortNo),
 }
 
@@ -38,12 +40,13 @@ struct Share {
     memory: Memory,
     unreserved: usize,
     anchor: Anchor,
+    members: Vec<Member>,
 }
 
-/// A socket's part of a pool.
-#[derive(Clone, Copy)]
-pub(super) struct Reservation {
-    pub pool: usize,
+/// A socket, and the buffers that it has reserved.
+struct Member {
+    port: PortNo,
+    socket: Arc<OwnedFd>,
     buffers: usize,
 }
 
@@ -71,14 +74,14 @@ impl Pools {
         }
     }
 
-    /// Finds or makes a pool with room, and lets `bind` open a socket on it.
+    /// Finds or makes a pool with room, lets `bind` open a socket on it, and says which it is.
     pub fn reserve(
         &mut self,
         need: &Need,
         crew: &Crew,
         namespace: &PrivateNamespace,
         bind: impl FnOnce(&Memory) -> io::Result<Bound>,
-    ) -> io::Result<(Bound, Reservation)> {
+    ) -> io::Result<(Bound, usize)> {
         let suits = |share: &Share| {
             share.worker == need.worker
                 && share.memory.transfer == need.transfer
@@ -95,13 +98,12 @@ impl Pools {
         let share = self.shares[pool].as_mut().ok_or(io::ErrorKind::NotFound)?;
         let socket = bind(&share.memory)?;
         share.unreserved -= need.buffers;
-        Ok((
-            socket,
-            Reservation {
-                pool,
-                buffers: need.buffers,
-            },
-        ))
+        share.members.push(Member {
+            port: need.port,
+            socket: Arc::clone(&socket.fd),
+            buffers: need.buffers,
+        });
+        Ok((socket, pool))
     }
 
     fn add(&mut self, need: &Need, crew: &Crew, namespace: &PrivateNamespace) -> io::Result<usize> {
@@ -139,15 +141,10 @@ impl Pools {
             worker: need.worker,
             memory,
             unreserved: buffers,
+            members: Vec::new(),
             anchor,
         });
         Ok(pool)
-    }
-
-    pub fn cancel(&mut self, reservation: Reservation) {
-        if let Some(share) = &mut self.shares[reservation.pool] {
-            share.unreserved += reservation.buffers;
-        }
     }
 
     /// Takes in the buffers of sockets that have been closed.
@@ -176,20 +173,25 @@ impl Pools {
         }
     }
 
-    /// The pools that must go when `port`'s sockets do.
-    pub fn anchored_on(&self, port: PortNo) -> Vec<usize> {
-        let anchored =
-            |share: &Share| matches!(share.anchor, Anchor::Port(anchor) if anchor == port);
-        (0..self.shares.len())
-            .filter(|pool| self.shares[*pool].as_ref().is_some_and(anchored))
-            .collect()
-    }
-
-    /// Every socket of the pool must be closed first.
-    pub fn remove(&mut self, pool: usize, crew: &Crew) {
-        self.quarantined.retain(|(_, owner, _)| *owner != pool);
-        if let Some(share) = self.shares[pool].take() {
-            crew.ask(share.worker, |reply| Command::RemovePool(pool, reply));
+    /// Lets go of a port whose sockets the workers have given up. No other port notices.
+    pub fn release(&mut self, port: PortNo, crew: &Crew) {
+        for (pool, slot) in self.shares.iter_mut().enumerate() {
+            let Some(share) = slot else { continue };
+            let left = share.members.extract_if(.., |member| member.port == port);
+            share.unreserved += left.map(|member| member.buffers).sum::<usize>();
+            if !matches!(share.anchor, Anchor::Port(anchor) if anchor == port) {
+                continue;
+            }
+            if let Some(heir) = share.members.first() {
+                if let Err(error) = share.memory.move_anchor(&heir.socket) {
+                    tracing::warn!("a queue of port {port} stays taken: {error}");
+                }
+                share.anchor = Anchor::Port(heir.port);
+            } else {
+                self.quarantined.retain(|(_, owner, _)| *owner != pool);
+                crew.ask(share.worker, |reply| Command::RemovePool(pool, reply));
+                *slot = None;
+            }
         }
     }
 }

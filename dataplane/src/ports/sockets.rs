@@ -3,13 +3,14 @@
 use std::{
     io,
     os::fd::{AsRawFd, OwnedFd},
+    sync::Arc,
 };
 
 use super::{
     Manager,
     attach::{Attachment, Path},
     pair,
-    pools::{Need, Reservation},
+    pools::Need,
 };
 use crate::{
     DropReason, PortNo,
@@ -36,8 +37,7 @@ pub(super) struct Shape {
 }
 
 struct Socket {
-    fd: OwnedFd,
-    reservation: Reservation,
+    fd: Arc<OwnedFd>,
     /// The queue that the XDP program sends to it.
     receives: Option<u32>,
     overflows: u64,
@@ -155,7 +155,7 @@ impl Manager {
                 transfer,
                 buffers: fill + if sends { transfer.tx_ring() } else { 0 },
             };
-            let (bound, reservation) =
+            let (bound, pool) =
                 self.pools
                     .reserve(&need, &self.crew, &self.namespace, |memory| {
                         match paired && receives {
@@ -165,10 +165,8 @@ impl Manager {
                             false => memory.bind(name, queue, fill),
                         }
                     })?;
-            let pool = reservation.pool;
             opened.sockets.push(Socket {
                 fd: bound.fd,
-                reservation,
                 receives: receives.then_some(queue),
                 overflows: 0,
             });
@@ -219,7 +217,6 @@ impl Manager {
             if let Some(queue) = socket.receives {
                 let _ = self.maps.programs.set_socket(port.index(), queue, None);
             }
-            self.pools.cancel(socket.reservation);
         }
         for worker in 0..self.crew.len() {
             let Some(closed) = self.crew.ask(worker, |reply| Command::Close(port, reply)) else {
@@ -231,35 +228,8 @@ impl Manager {
                 .into_iter()
                 .for_each(|(pool, buffers)| self.pools.take_back(pool, buffers));
         }
+        self.pools.release(port, &self.crew);
         self.pools.return_buffers(&self.crew);
-        for pool in self.pools.anchored_on(port) {
-            self.evict(pool);
-            self.pools.remove(pool, &self.crew);
-        }
-    }
-
-    /// Closes the sockets of every port that uses `pool`. The next refresh opens new ones.
-    fn evict(&mut self, pool: usize) {
-        let uses_pool = |attachment: &mut Attachment| {
-            attachment
-                .sockets
-                .iter()
-                .flat_map(|opened| &opened.sockets)
-                .any(|socket| socket.reservation.pool == pool)
-        };
-        for number in self.ports.keys().copied().collect::<Vec<_>>() {
-            if let Some(mut attachment) = self
-                .ports
-                .get_mut(&number)
-                .and_then(|port| port.attachment.take_if(uses_pool))
-            {
-                self.close_sockets(number, &mut attachment);
-                self.ports
-                    .entry(number)
-                    .and_modify(|port| port.attachment = Some(attachment));
-                let _ = self.poke.try_send(());
-            }
-        }
     }
 
     pub(super) fn count_overflows(&self, port: PortNo, opened: &mut Sockets) {

@@ -2,6 +2,7 @@
 
 mod bridge_mib;
 mod bridging;
+mod chaos;
 mod cut_through;
 mod demo;
 mod discovery;

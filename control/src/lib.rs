@@ -4,6 +4,9 @@ mod channel;
 pub mod command;
 pub mod config;
 pub mod discovery;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod idrp;
 pub mod lmp;
 pub mod metrics;

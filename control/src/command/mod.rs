@@ -4,6 +4,8 @@ mod client;
 mod execute;
 mod explain;
 mod fdb;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod peer;
 mod server;
 mod show;

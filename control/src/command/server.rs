@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{channel, config::lenient::suggestion, report::Report, switch::Switch};
 
-const MAX_REQUEST_BYTES: usize = 64 << 10;
+pub(super) const MAX_REQUEST_BYTES: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Server {

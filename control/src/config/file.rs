@@ -69,7 +69,7 @@ fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
 }
 
 #[derive(Debug, PartialEq)]
-enum Fault {
+pub(super) enum Fault {
     InFile {
         line: usize,
         column: usize,
@@ -90,7 +90,7 @@ impl Fault {
     }
 }
 
-fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
+pub(super) fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
     let text = decode(bytes)?;
     let place = |invalid: Invalid| match offset_of(&text, &invalid.path) {
         Some(offset) => Fault::at(&text, offset, invalid),

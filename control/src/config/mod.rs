@@ -5,6 +5,8 @@ pub mod duration;
 mod file;
 mod filtering;
 mod flags;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod invalid;
 pub(crate) mod lenient;
 mod policy;

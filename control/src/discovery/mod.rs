@@ -4,6 +4,8 @@ mod agent;
 mod changes;
 mod config;
 mod connection;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 pub(crate) mod id;
 mod journal;
 mod local;

@@ -7,6 +7,8 @@ mod config;
 mod connection;
 mod driver;
 mod export;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod import;
 mod kernel;
 mod link;

@@ -5,6 +5,8 @@
 
 mod config;
 mod driver;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod host;
 mod id;
 mod machine;

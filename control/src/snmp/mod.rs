@@ -7,6 +7,8 @@ mod agentx;
 mod config;
 mod counters;
 mod credentials;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod listener;
 mod message;
 mod metrics;

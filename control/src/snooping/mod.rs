@@ -4,6 +4,8 @@
 //! hands back the table by which groups are pruned.
 
 mod config;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod machine;
 mod metrics;
 mod report;

@@ -4,6 +4,8 @@ mod bpdu;
 mod bridge;
 mod config;
 mod driver;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod history;
 mod log;
 mod machines;

@@ -1,5 +1,7 @@
 //! The thread that serves the tree through an AgentX master such as snmpd, and reconnects.
 
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod session;
 #[cfg(test)]
 mod tests;

@@ -89,7 +89,7 @@ impl<'a> Datagram<'a> {
     }
 }
 
-fn sum(bytes: &[u8]) -> u64 {
+pub fn sum(bytes: &[u8]) -> u64 {
     bytes
         .iter()
         .zip([8, 0].iter().cycle())

@@ -2,7 +2,7 @@
 //!
 //! The bridge only listens, so there is nothing here to emit.
 
-mod ip;
+pub(super) mod ip;
 mod membership;
 #[cfg(test)]
 mod tests;

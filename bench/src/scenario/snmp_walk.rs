@@ -99,8 +99,9 @@ fn time_walk(namespace: &Namespace, agent: u32, column: &str, rows: u32) -> Resu
     let (start, cpu_before) = (Instant::now(), procfs::cpu_time(agent));
     let found = walk(namespace, column)?;
     let (time, cpu) = (start.elapsed(), procfs::cpu_time(agent) - cpu_before);
+    // A bridge lists its own addresses too.
     ensure!(
-        found == rows as usize,
+        found >= rows as usize,
         "the walk of {column} found {found} rows, not {rows}"
     );
     Ok([
@@ -108,7 +109,7 @@ fn time_walk(namespace: &Namespace, agent: u32, column: &str, rows: u32) -> Resu
         Reading::new(
             "agent time per row",
             "us",
-            cpu.as_secs_f64() * 1e6 / f64::from(rows),
+            cpu.as_secs_f64() * 1e6 / found as f64,
         ),
     ])
 }

@@ -66,10 +66,6 @@ pub enum StorageType {
     /// Until the bridge stops.
     Volatile = 2,
     NonVolatile = 3,
-    /// Cannot be removed.
-    Permanent = 4,
-    /// Cannot be changed or removed.
-    ReadOnly = 5,
 }
 
 impl StorageType {

@@ -54,11 +54,4 @@ impl Throttle {
     pub fn release(&mut self, now: Instant, interval: Duration) -> bool {
         self.held && self.admit(now, interval)
     }
-
-    /// When to call [`release`](Self::release).
-    pub fn deadline(&self, interval: Duration) -> Option<Instant> {
-        self.last_sent
-            .filter(|_| self.held)
-            .map(|sent| sent + interval)
-    }
 }

@@ -214,10 +214,8 @@ fn a_throttle_holds_a_burst_and_releases_it_once() {
     let (start, interval) = (Instant::now(), Duration::from_secs(5));
     let mut throttle = Throttle::default();
     assert!(throttle.admit(start, interval));
-    assert_eq!(throttle.deadline(interval), None);
     assert!(!throttle.admit(start + interval / 2, interval));
     assert!(!throttle.release(start + interval / 2, interval));
-    assert_eq!(throttle.deadline(interval), Some(start + interval));
     assert!(throttle.release(start + interval, interval));
     assert!(!throttle.release(start + interval * 3, interval));
 }

@@ -2,6 +2,7 @@
 
 mod capture;
 mod change;
+mod doctor;
 mod fdb;
 mod manual;
 mod print;
@@ -33,6 +34,8 @@ enum Command {
     Demo(crate::demo::Args),
     /// Check a configuration file
     Check(run::Check),
+    /// Check that this machine and its interfaces can run a bridge
+    Doctor(doctor::Doctor),
     /// Look at a running bridge
     Show(show::Show),
     /// Map a network by reading its SNMP agents
@@ -58,6 +61,7 @@ impl Cli {
             Command::Run(run) => run.run(&self.name),
             Command::Demo(args) => crate::demo::run(args),
             Command::Check(check) => check.run(),
+            Command::Doctor(doctor) => doctor.run(&client),
             Command::Show(show) => show.run(&client),
             Command::Topology(args) => crate::topology::run(args),
             Command::Explain(explain) => explain.run(&client),

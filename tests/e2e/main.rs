@@ -6,6 +6,7 @@ mod chaos;
 mod cut_through;
 mod demo;
 mod discovery;
+mod doctor;
 mod idrp;
 mod lmp;
 mod metrics;

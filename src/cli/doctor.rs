@@ -1,0 +1,77 @@
+//! `trestle doctor`: whether this machine and these interfaces can run a bridge. It changes nothing.
+
+mod finding;
+mod machine;
+mod port;
+
+use anyhow::ensure;
+use clap::Args;
+use serde_json::json;
+use trestle_control::{command::Client, report::Report};
+use trestle_dataplane::ethernet_interfaces;
+
+use self::finding::{Finding, Status};
+
+/// What the data plane calls the interfaces that it makes for itself.
+const HELPER_PREFIX: &str = "trestle-";
+
+#[derive(Args)]
+pub struct Doctor {
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+    /// Interfaces that must be fit to be ports [default: survey every Ethernet interface]
+    #[arg(value_name = "PORT")]
+    ports: Vec<String>,
+}
+
+impl Doctor {
+    pub fn run(self, client: &Client) -> anyhow::Result<()> {
+        let is_survey = self.ports.is_empty();
+        let mut names = self.ports;
+        if is_survey {
+            names = ethernet_interfaces()?;
+            names.retain(|name| !name.starts_with(HELPER_PREFIX));
+        }
+        let running = client.show("ports").map(|report| report.json);
+        let running = running.unwrap_or_default();
+
+        let mut findings = machine::examine();
+        for name in &names {
+            let mut rows = running.as_array().into_iter().flatten();
+            let row = rows.find(|row| row["name"] == **name && row["mode"].is_object());
+            findings.extend(port::examine(name, row).into_iter().map(|mut finding| {
+                finding.port = Some(name.clone());
+                // Nobody has asked to bridge it: it may well be the machine's own link.
+                if is_survey && finding.status == Status::Fail {
+                    finding.status = Status::Warn;
+                }
+                finding
+            }));
+        }
+
+        let failed = findings.iter().filter(|it| it.status == Status::Fail);
+        let failed = Vec::from_iter(failed.map(Finding::title));
+        let report = Report::new(json!({ "ready": failed.is_empty(), "findings": findings }))
+            .table(
+                ["Status", "Check", "Finding"],
+                findings.iter().flat_map(rows),
+            );
+        super::print::report(&report, self.json)?;
+        ensure!(failed.is_empty(), "failed checks: {}", failed.join(", "));
+        Ok(())
+    }
+}
+
+/// The advice has a row of its own.
+fn rows(finding: &Finding) -> impl Iterator<Item = [String; 3]> {
+    let status = match finding.status {
+        Status::Ok => "ok",
+        Status::Warn => "WARN",
+        Status::Fail => "FAIL",
+    };
+    let advice = finding.advice.iter();
+    [[status.into(), finding.title(), finding.message.clone()]]
+        .into_iter()
+        .chain(advice.map(|advice| [String::new(), String::new(), format!("-> {advice}")]))
+}

@@ -1,0 +1,119 @@
+//! Checks of one interface.
+
+use serde_json::Value;
+use trestle_dataplane::{Inspection, PortSpec, check_kernel, check_port, inspect};
+
+use super::Finding;
+
+const STANDARD_MTU: u32 = 1500;
+
+/// `running` is the interface's row of `trestle show ports`, if the bridge has it already.
+pub fn examine(name: &str, running: Option<&Value>) -> Vec<Finding> {
+    let mut findings = vec![running.map_or_else(|| usable(name), attached)];
+    let interface = match inspect(name) {
+        Ok(interface) => interface,
+        // Most often it does not exist, which has been said.
+        Err(_) if findings[0].advice.is_some() => return findings,
+        Err(error) => return vec![Finding::fail("usable", error)],
+    };
+    // Loopback and its like have no driver, and nothing more is worth saying of them.
+    if interface.driver.is_empty() {
+        return findings;
+    }
+    findings.extend([
+        Finding::ok("driver", &interface.driver),
+        link(name, &interface),
+    ]);
+    // A kernel that is too old does not tell what its drivers can do.
+    if check_kernel().is_ok() {
+        findings.extend([xdp(&interface), zero_copy(&interface, running)]);
+    }
+    findings.extend([queues(&interface), mtu(&interface), offloads(&interface)]);
+    findings
+}
+
+fn usable(name: &str) -> Finding {
+    let mut spec = PortSpec::default();
+    spec.name = name.into();
+    match check_port(&spec) {
+        Ok(()) => Finding::ok("usable", "it can be a port"),
+        Err(error) => Finding::fail("usable", error),
+    }
+}
+
+fn attached(row: &Value) -> Finding {
+    let why = row["mode"]["why"].as_str().unwrap_or_default();
+    Finding::ok(
+        "usable",
+        format!("it is port {} of the running bridge: {why}", row["number"]),
+    )
+}
+
+fn link(name: &str, interface: &Inspection) -> Finding {
+    match (interface.admin_up, interface.link_up) {
+        (_, true) => Finding::ok("link", "up"),
+        (false, _) => Finding::ok("link", "shut; an enabled port is brought up"),
+        (true, _) => Finding::warn(
+            "link",
+            "no carrier",
+            format!("check the cable of {name}, and that its far end is up"),
+        ),
+    }
+}
+
+fn xdp(interface: &Inspection) -> Finding {
+    match (interface.is_virtual, interface.native_xdp) {
+        (true, _) => Finding::ok("xdp", "not needed: a virtual interface is attached at TC"),
+        (_, true) => Finding::ok("xdp", "the driver has native XDP"),
+        _ => Finding::warn(
+            "xdp",
+            "the driver has only generic XDP, which is slower",
+            "for speed use a NIC with native XDP, such as i40e, ice, mlx5 or virtio-net",
+        ),
+    }
+}
+
+fn zero_copy(interface: &Inspection, running: Option<&Value>) -> Finding {
+    let in_use = running.map(|row| row["mode"]["zero_copy"] == true);
+    match (interface.zero_copy && !interface.is_virtual, in_use) {
+        (_, Some(true)) => Finding::ok("zero-copy", "in use"),
+        (true, None) => Finding::ok("zero-copy", "the driver offers it"),
+        (true, Some(false)) => Finding::warn(
+            "zero-copy",
+            "the driver offers it, but refused it on this port",
+            "try MTU 1500; virtio-net also needs iommu_platform=on from the hypervisor",
+        ),
+        (false, _) => Finding::ok(
+            "zero-copy",
+            "none; known unicast is cut through in the kernel",
+        ),
+    }
+}
+
+fn queues(interface: &Inspection) -> Finding {
+    let message = match interface.receive_queues {
+        1 => "1 receive queue".into(),
+        count => format!("{count} receive queues, dealt out to the workers of --cpus"),
+    };
+    Finding::ok("queues", message)
+}
+
+fn mtu(interface: &Inspection) -> Finding {
+    let mtu = interface.mtu;
+    if mtu < STANDARD_MTU {
+        return Finding::warn(
+            "mtu",
+            format!("{mtu}: full-sized frames cannot leave by this port"),
+            format!("raise it to {STANDARD_MTU} with `ip link set`, unless every host uses {mtu}"),
+        );
+    }
+    Finding::ok("mtu", format!("{mtu} bytes"))
+}
+
+fn offloads(interface: &Inspection) -> Finding {
+    let message = match interface.harmful_offloads.join(", ") {
+        names if names.is_empty() => "none is in the way".into(),
+        names => format!("the bridge turns these off while it runs: {names}"),
+    };
+    Finding::ok("offloads", message)
+}

@@ -33,8 +33,10 @@ pub fn examine(name: &str, running: Option<&Value>) -> Vec<Finding> {
 }
 
 fn usable(name: &str) -> Finding {
-    let mut spec = PortSpec::default();
-    spec.name = name.into();
+    let spec = PortSpec {
+        name: name.into(),
+        ..PortSpec::default()
+    };
     match check_port(&spec) {
         Ok(()) => Finding::ok("usable", "it can be a port"),
         Err(error) => Finding::fail("usable", error),

@@ -62,14 +62,18 @@ boot() {
     done
     for index in 0 1 2 3 4; do
         devices+=(-netdev "tap,id=n$index,ifname=tap$index,script=no,downscript=no,vhost=off$queues"
-            -device "$model,netdev=n$index,romfile=,mac=02:00:00:00:01:0$index")
+            -device "pcie-root-port,id=slot$index,chassis=$index"
+            -device "$model,bus=slot$index,netdev=n$index,romfile=,mac=02:00:00:00:01:0$index")
     done
     mkfifo "$scratch"/agent.{in,out}
-    exec 3<>"$scratch/agent.in" 4<>"$scratch/agent.out"
+    exec 3<>"$scratch/agent.in"
     ip netns exec "$prefix-peer" timeout 30m qemu-system-x86_64 -nodefaults -display none -no-reboot \
         -machine q35 -accel tcg -cpu max -smp 2 -m 1536 -kernel "$1/vmlinuz" -initrd "$1/initramfs" \
         -append "console=ttyS0 loglevel=5 panic=-1 mitigations=off systemd.show_status=no" \
-        -serial "file:$scratch/console" -serial "pipe:$scratch/agent" "${devices[@]}" &
+        -serial "file:$scratch/console" -serial "pipe:$scratch/agent" "${devices[@]}" \
+        5>"$scratch/agent.out" &
+    # QEMU is the only writer, so its end is the end of this file.
+    exec 4<"$scratch/agent.out"
     answer >/dev/null
     wire_up
 }

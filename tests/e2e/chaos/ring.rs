@@ -121,7 +121,8 @@ impl Ring {
     }
 
     pub fn finish(mut self) {
-        self.traffic.expect_no_offence();
+        let openings = self.switches.iter().flat_map(Switch::openings);
+        self.traffic.expect_no_offence(&Vec::from_iter(openings));
         for switch in &mut self.switches {
             switch.bridge.stop();
             let log = switch.bridge.log();

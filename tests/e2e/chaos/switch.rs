@@ -1,5 +1,7 @@
 //! One bridge of the ring, and the settings that it must never lose.
 
+use std::time::SystemTime;
+
 use serde_json::{Value, json};
 
 use super::disk::SmallDisk;
@@ -82,6 +84,15 @@ impl Switch {
             let ports = self.show("ports");
             [0, 1, 2].map(|port| json!([ports[port]["role"], ports[port]["state"]]))
         });
+    }
+
+    /// When, by its log, a port to another switch began to forward.
+    pub fn openings(&self) -> Vec<SystemTime> {
+        let log = self.bridge.log();
+        let lines = log.lines();
+        let openings = lines.filter(|it| it.contains("stp: to-") && it.contains("-> forwarding"));
+        let time = |line: &str| humantime::parse_rfc3339(line.split(' ').next().unwrap()).unwrap();
+        openings.map(time).collect()
     }
 
     pub fn expect_settings(&self) {

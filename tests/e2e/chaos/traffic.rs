@@ -1,9 +1,10 @@
 //! Numbered frames from every host to every other, and a ledger of where each arrived.
 
+use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use crate::support::*;
 
@@ -14,6 +15,8 @@ const FLOWS: usize = HOSTS * HOSTS;
 /// Its length shares no factor with the number of flows, so each flow has each size.
 const SIZES: [usize; 4] = [frame::MIN_LEN, 333, 1514, HOST_MTU + frame::HEADER_LEN];
 const GAP: Duration = Duration::from_millis(3);
+/// How long after a port opens its bridge may take to log that.
+const LOG_DELAY: Duration = Duration::from_millis(100);
 
 /// All that there is to know about a frame follows from its number.
 struct Numbered(usize);
@@ -43,24 +46,30 @@ impl Numbered {
 }
 
 struct Entry {
-    sent: Instant,
+    sent: SystemTime,
     /// The sender has a frame from the start, so one that comes back is a duplicate.
-    held_by: [bool; HOSTS],
+    copies: [u32; HOSTS],
 }
 
 struct Ledger {
     start: Instant,
     addresses: [Mac; HOSTS],
     frames: Vec<Entry>,
-    offences: Vec<String>,
+    offences: Vec<Offence>,
+}
+
+struct Offence {
+    text: String,
+    /// For a second copy, the time that it was on its way.
+    journey: Option<RangeInclusive<SystemTime>>,
 }
 
 impl Ledger {
     fn send_next(&mut self, wires: &[Wire; HOSTS]) {
         let next = Numbered(self.frames.len());
         self.frames.push(Entry {
-            sent: Instant::now(),
-            held_by: std::array::from_fn(|host| host == next.sender()),
+            sent: SystemTime::now(),
+            copies: std::array::from_fn(|host| (host == next.sender()).into()),
         });
         wires[next.sender()].send(&next.bytes(&self.addresses));
     }
@@ -74,26 +83,31 @@ impl Ledger {
             number < self.frames.len() && Numbered(number).bytes(&self.addresses) == bytes
         });
         let Some(number) = intact else {
-            return self.record(format!("host {host} got a corrupt frame: {bytes:02x?}"));
+            return self.record(
+                format!("host {host} got a corrupt frame: {bytes:02x?}"),
+                None,
+            );
         };
         let entry = &mut self.frames[number];
-        if std::mem::replace(&mut entry.held_by[host], true) {
-            let (age, frame) = (entry.sent.elapsed(), Numbered(number));
-            let (from, to) = (frame.sender(), frame.addressee());
-            self.record(format!(
-                "host {host} got frame {number}, from {from} to {to:?}, again after {age:.1?}"
-            ));
+        entry.copies[host] += 1;
+        if let copy @ 2.. = entry.copies[host] {
+            let (from, to) = (Numbered(number).sender(), Numbered(number).addressee());
+            let journey = (copy == 2).then(|| entry.sent..=SystemTime::now() + LOG_DELAY);
+            let text =
+                format!("host {host} got copy {copy} of frame {number}, from {from} to {to:?}");
+            self.record(text, journey);
         }
     }
 
-    fn record(&mut self, offence: String) {
-        let line = format!("{:8.3} {offence}", self.start.elapsed().as_secs_f64());
-        println!("{line}");
-        self.offences.push(line);
+    fn record(&mut self, text: String, journey: Option<RangeInclusive<SystemTime>>) {
+        let text = format!("{:8.3} {text}", self.start.elapsed().as_secs_f64());
+        println!("{text}");
+        self.offences.push(Offence { text, journey });
     }
 
     fn was_delivered(&self, number: usize) -> bool {
-        (0..HOSTS).all(|host| self.frames[number].held_by[host] || !Numbered(number).is_for(host))
+        (0..HOSTS)
+            .all(|host| self.frames[number].copies[host] > 0 || !Numbered(number).is_for(host))
     }
 }
 
@@ -151,14 +165,28 @@ impl Traffic {
         });
     }
 
-    /// Fails if any frame has ever arrived twice or damaged.
-    pub fn expect_no_offence(&self) {
-        let ledger = self.ledger.lock().unwrap();
-        let (sent, offences) = (ledger.frames.len(), ledger.offences.clone());
+    /// Fails if any frame has ever arrived damaged or more than once.
+    ///
+    /// RSTP opens a port without waiting for queues to drain, so a frame that was on its way at
+    /// one of the `openings` may arrive by the old path and the new. A loop makes more copies.
+    pub fn expect_no_offence(&self, openings: &[SystemTime]) {
+        let mut ledger = self.ledger.lock().unwrap();
+        let sent = ledger.frames.len();
         let delivered = (0..sent).filter(|&number| ledger.was_delivered(number));
-        println!("{sent} frames sent, {} delivered", delivered.count());
+        let delivered = delivered.count();
+        let offences = std::mem::take(&mut ledger.offences);
         drop(ledger);
-        assert!(offences.is_empty(), "{}", offences.join("\n"));
+        let (overtaken, wrong): (Vec<_>, Vec<_>) = offences.iter().partition(|offence| {
+            let journey = offence.journey.as_ref();
+            journey.is_some_and(|journey| openings.iter().any(|time| journey.contains(time)))
+        });
+        println!(
+            "{sent} frames sent, {delivered} delivered, {} doubled by {} openings of ports",
+            overtaken.len(),
+            openings.len()
+        );
+        let wrong = Vec::from_iter(wrong.iter().map(|offence| &offence.text));
+        assert!(wrong.is_empty(), "{wrong:#?}");
     }
 }
 

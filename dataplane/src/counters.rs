@@ -2,7 +2,9 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use trestle_ebpf::layout::{DROP_MALFORMED, DROP_NO_SOCKET, PortWords, TrafficWords};
+use trestle_ebpf::layout::{
+    DROP_INGRESS_BLOCKED, DROP_MALFORMED, DROP_NO_SOCKET, PortWords, TrafficWords,
+};
 
 use crate::{Mac, PuntKind};
 
@@ -112,6 +114,7 @@ impl PortCounters {
 const _: () = assert!(
     DropReason::NoSocket as usize == DROP_NO_SOCKET
         && DropReason::Malformed as usize == DROP_MALFORMED
+        && DropReason::IngressBlocked as usize == DROP_INGRESS_BLOCKED
 );
 
 impl PortCounters {

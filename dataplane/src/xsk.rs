@@ -26,6 +26,9 @@ use crate::{
 
 /// The kernel frees a closed socket's queue in the background.
 const BUSY_PATIENCE: Duration = Duration::from_secs(3);
+/// The kernel may give a buffer back before it says that the buffer's ring slot is free, so the
+/// rings that we produce to are longer than what we put in them.
+const SLACK: usize = 2;
 const CONTINUES: u32 = 1;
 /// Linux 6.17: how many frames one wake-up may send in copy mode, instead of 32.
 const XDP_MAX_TX_SKB_BUDGET: libc::c_int = 9;
@@ -97,7 +100,7 @@ impl Memory {
     pub fn new(buffers: usize, transfer: Transfer) -> io::Result<Self> {
         let config = UmemConfig::builder()
             .frame_size(FrameSize::new(BUFFER_SIZE as u32).map_err(io::Error::other)?)
-            .fill_queue_size(ring_size(transfer.max_fill())?)
+            .fill_queue_size(ring_size(SLACK * transfer.max_fill())?)
             .comp_queue_size(ring_size(transfer.tx_ring())?)
             .build()
             .map_err(io::Error::other)?;
@@ -141,7 +144,7 @@ impl Memory {
     pub fn bind(&self, interface: &str, queue: u32, rx_ring: usize) -> io::Result<Bound> {
         let config = SocketConfig::builder()
             .rx_queue_size(ring_size(rx_ring.max(1))?)
-            .tx_queue_size(ring_size(self.transfer.tx_ring())?)
+            .tx_queue_size(ring_size(SLACK * self.transfer.tx_ring())?)
             .libxdp_flags(LibxdpFlags::XSK_LIBXDP_FLAGS_INHIBIT_PROG_LOAD)
             .bind_flags(self.transfer.bind_flags())
             .build();
@@ -184,6 +187,7 @@ impl Memory {
                 descs: Vec::new(),
             }),
             tx: Box::new(Transmitter {
+                outstanding: 0,
                 tx,
                 completion,
                 memory: self.clone(),
@@ -260,13 +264,20 @@ impl RxRings for Receiver {
 struct Transmitter {
     tx: TxQueue,
     completion: CompQueue,
+    /// Sent, and not yet taken from the completion ring.
+    outstanding: usize,
     memory: Memory,
     descs: Vec<FrameDesc>,
 }
 
 impl Transmitter {
+    /// The ring's own index can lag behind the completions, so both bound the answer.
     fn unsent(&mut self) -> usize {
-        self.memory.transfer.tx_ring() - self.tx.nb_free_exact() as usize
+        let in_ring = SLACK * self.memory.transfer.tx_ring() - self.tx.nb_free_exact() as usize;
+        in_ring.min(
+            self.outstanding
+                .saturating_sub(self.completion.nb_avail_exact() as usize),
+        )
     }
 }
 
@@ -284,6 +295,7 @@ impl TxRings for Transmitter {
         // SAFETY: the pool keeps the buffers as they are until they complete.
         let queued = unsafe { self.tx.produce(outgoing) };
         debug_assert_eq!(queued, descs.len());
+        self.outstanding += queued;
     }
 
     /// A wake-up reports success even when it stopped early, so the ring is what we believe.
@@ -304,6 +316,7 @@ impl TxRings for Transmitter {
         let descs = scratch(&mut self.descs, buffers.len());
         // SAFETY: the descriptors are only written to.
         let count = unsafe { self.completion.consume(descs) };
+        self.outstanding = self.outstanding.saturating_sub(count);
         buffers
             .iter_mut()
             .zip(&descs[..count])

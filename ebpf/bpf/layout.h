@@ -32,6 +32,7 @@
 
 #define DROP_NO_SOCKET 1
 #define DROP_MALFORMED 2
+#define DROP_INGRESS_BLOCKED 4
 #define STATIC_DOUBT 0xffff
 
 struct port {

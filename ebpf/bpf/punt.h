@@ -85,14 +85,15 @@ static __always_inline bool copy_up(enum hook hook, void *ctx, void *ring, __u32
 	return true;
 }
 
-static __always_inline void punt(enum hook hook, void *ctx, struct ingress *in,
+/* Returns whether the frame is one that ends at this bridge. */
+static __always_inline bool punt(enum hook hook, void *ctx, struct ingress *in,
 				 const struct frame *frame)
 {
 	__u32 kind = punt_kind(hook, ctx, in->bridge, frame);
 	struct port_words *words = &in->lane->ports[in->port];
 
 	if (kind >= PUNT_KINDS)
-		return;
+		return false;
 	bool sent = within_limit(&in->bridge->punt_clocks[in->port][kind], kind) &&
 		    copy_up(hook, ctx, kind == PUNT_BPDU ? (void *)&bpdu_ring : (void *)&punt_ring,
 			    in->port, kind, frame);
@@ -100,4 +101,5 @@ static __always_inline void punt(enum hook hook, void *ctx, struct ingress *in,
 		words->punted[kind]++;
 	else
 		words->punts_limited[kind]++;
+	return kind != PUNT_SNOOP;
 }

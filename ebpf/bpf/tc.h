@@ -5,6 +5,7 @@
 #pragma once
 #include <linux/if_packet.h>
 #include <linux/pkt_cls.h>
+#include "blocked.h"
 #include "cut_through.h"
 #include "punt.h"
 
@@ -102,9 +103,12 @@ static __always_inline int tc_switch(struct __sk_buff *skb)
 		frame.tag_control = skb->vlan_tci;
 	}
 
-	if (frame.dst & 1) {
-		punt(HOOK_TC, skb, &in, &frame);
-	} else {
+	bool group = frame.dst & 1;
+	/* A large segment is cut up first, so that each of its frames is counted. */
+	if (!(group && punt(HOOK_TC, skb, &in, &frame)) && !skb->gso_size &&
+	    drop_if_blocked(&in, &frame, frame.len + (frame.tag_type ? TAG_LEN : 0)))
+		return TC_ACT_SHOT;
+	if (!group) {
 		int verdict = tc_cut_through(skb, &in, &frame);
 
 		if (verdict != TC_ACT_UNSPEC)

@@ -1,5 +1,6 @@
 /* The XDP entry point: NICs, and veth when it is treated as one. */
 #pragma once
+#include "blocked.h"
 #include "cut_through.h"
 #include "punt.h"
 
@@ -125,9 +126,10 @@ static __always_inline int xdp_switch(struct xdp_md *ctx, bool from_veth)
 	}
 	frame.len = bpf_xdp_get_buff_len(ctx);
 
-	if (frame.dst & 1) {
-		punt(HOOK_XDP, ctx, &in, &frame);
-	} else if (READ(in.bridge->cut_through) >> in.port & 1) {
+	bool group = frame.dst & 1;
+	if (!(group && punt(HOOK_XDP, ctx, &in, &frame)) && drop_if_blocked(&in, &frame, frame.len))
+		return XDP_DROP;
+	if (!group && READ(in.bridge->cut_through) >> in.port & 1) {
 		__u32 len = frame.len - frame.payload + ETH_HLEN;
 
 		if (!(from_veth && may_be_unfinished(ctx, &frame)) &&

@@ -37,6 +37,7 @@ pub const PUNT_BYTES: usize = 1600;
 
 pub const DROP_NO_SOCKET: usize = 1;
 pub const DROP_MALFORMED: usize = 2;
+pub const DROP_INGRESS_BLOCKED: usize = 4;
 /// A [`StaticRoute::port`] that leaves the decision to the workers.
 pub const STATIC_DOUBT: u16 = 0xffff;
 
@@ -273,7 +274,7 @@ mod tests {
             constants!(MAX_PORTS MAX_QUEUES MAX_STATICS VLAN_IDS PAIR_IFINDEX_BASE FDB_SLOTS FDB_PROBES FDB_STEP
                 FDB_PORT FDB_LIVE FDB_EPOCH FDB_MIXER BRIDGE_VLAN_AWARE BRIDGE_FLOOD_BPDUS
                 BRIDGE_SNOOPING BRIDGE_HAS_STATICS PUNT_BPDU PUNT_DISCOVERY PUNT_LMP PUNT_SNOOP
-                PUNT_OTHER PUNT_KINDS PUNT_BYTES DROP_NO_SOCKET DROP_MALFORMED STATIC_DOUBT),
+                PUNT_OTHER PUNT_KINDS PUNT_BYTES DROP_NO_SOCKET DROP_MALFORMED DROP_INGRESS_BLOCKED STATIC_DOUBT),
         ];
         clang_accepts(&facts.concat()).unwrap();
         assert!(clang_accepts(&[("sizeof(struct bucket)".into(), 65)]).is_err());

@@ -56,11 +56,11 @@ impl<S: Stations> View<'_, S> {
         if self.rules.consumes(header.destination) {
             return Verdict::nowhere(Rule::Punted);
         }
-        if header.source.is_group() || header.source == Mac::default() {
-            return refuse(DropReason::BadSource);
-        }
         if !self.open.learning.contains(ingress) {
             return refuse(DropReason::IngressBlocked);
+        }
+        if header.source.is_group() || header.source == Mac::default() {
+            return refuse(DropReason::BadSource);
         }
         let vlan = match self.classify(ingress, header.vid()) {
             Ok(vlan) => vlan,

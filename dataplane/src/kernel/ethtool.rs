@@ -80,10 +80,29 @@ impl Ethtool {
     /// The receive and transmit queues in use.
     pub fn queues(&self) -> (u32, u32) {
         let Ok(reply) = self.call(&[GET_CHANNELS], REPLY_WORDS) else {
-            return (1, 1);
+            return (self.listed_receive_queues(), 1);
         };
         let (receive, transmit, combined) = (reply[5], reply[6], reply[8]);
         ((receive + combined).max(1), (transmit + combined).max(1))
+    }
+
+    /// For a driver that does not say.
+    fn listed_receive_queues(&self) -> u32 {
+        let name: Vec<u8> = self
+            .name
+            .iter()
+            .take_while(|byte| **byte != 0)
+            .map(|byte| *byte as u8)
+            .collect();
+        let queues = std::fs::read_dir(format!(
+            "/sys/class/net/{}/queues",
+            String::from_utf8_lossy(&name)
+        ));
+        let queues = queues.into_iter().flatten().flatten();
+        (queues
+            .filter(|queue| queue.file_name().as_encoded_bytes().starts_with(b"rx-"))
+            .count() as u32)
+            .max(1)
     }
 
     /// The length of each of the NIC's own receive rings.

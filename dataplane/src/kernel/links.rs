@@ -41,6 +41,8 @@ pub struct Interface {
     /// A veth's other end, and its namespace if that is not ours.
     pub peer: Option<(u32, Option<i32>)>,
     pub tx_dropped: u64,
+    /// Frames that a NIC had no buffer for.
+    pub rx_missed: u64,
 }
 
 impl Interface {
@@ -79,6 +81,9 @@ impl Interface {
                 .get_link()
                 .ok()
                 .map(|index| (index, attributes.get_link_netnsid().ok())),
+            rx_missed: attributes
+                .get_stats64()
+                .map_or(0, |statistics| statistics.rx_missed_errors),
             tx_dropped: attributes
                 .get_stats64()
                 .map_or(0, |statistics| statistics.tx_dropped),

@@ -75,7 +75,6 @@ impl Manager {
         spec: &PortSpec,
         interface: Interface,
     ) -> Result<Attachment, Error> {
-        super::check::check(&mut self.links, spec, &interface)?;
         let mut attachment = Attachment {
             was_up: interface.admin_up,
             interface,
@@ -175,9 +174,18 @@ impl Manager {
                 .attach(hook, interface.index)
                 .map(|link| programs.push(link))
         };
-        (*path, *why) = if interface.kind.is_empty() {
-            attachment.offloads = Ethtool::open(&interface.name)?
-                .turn_off(|name| HARMFUL_OFFLOADS.contains(&name))?;
+        let (physical, ethtool) = (interface.kind.is_empty(), Ethtool::open(&interface.name)?);
+        if physical {
+            attachment.offloads = ethtool.turn_off(|name| HARMFUL_OFFLOADS.contains(&name))?;
+        }
+        let hides_tags =
+            |offload: &String| offload.starts_with("rx-vlan") && offload.ends_with("hw-parse");
+        (*path, *why) = if physical && ethtool.offloads()?.iter().any(hides_tags) {
+            (
+                Path::Tc,
+                "the NIC always strips VLAN tags, so XDP would not see them".into(),
+            )
+        } else if physical {
             match attach(Hook::NativeXdp) {
                 Ok(()) => (Path::NativeXdp, "the driver has XDP".into()),
                 Err(refusal) => {

@@ -44,6 +44,7 @@ const FEW_PORTS: usize = 16;
 struct Port {
     spec: PortSpec,
     attachment: Option<Attachment>,
+    failure: Option<refresh::Failure>,
 }
 
 pub(crate) struct Manager {
@@ -136,6 +137,7 @@ impl Manager {
         let mut port = Port {
             spec,
             attachment: None,
+            failure: None,
         };
         let result = self.refresh(number, &mut port);
         if let (Err(fault), true) = (&result, patient) {

@@ -1,6 +1,9 @@
 //! Brings a port into step with its interface, which anybody may change, delete or create again.
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::{
+    sync::atomic::Ordering::{Relaxed, SeqCst},
+    time::{Duration, Instant},
+};
 
 use super::{
     MAX_MTU, Manager, Port,
@@ -19,6 +22,15 @@ use crate::{
 
 /// Above this MTU, XDP may hand a frame over in several pieces.
 const ONE_PIECE_MTU: u32 = 3000;
+
+const RETRY: Duration = Duration::from_secs(10);
+
+/// An attempt to attach that got past the checks and still failed.
+pub(super) struct Failure {
+    ifindex: u32,
+    at: Instant,
+    error: Error,
+}
 
 impl Manager {
     /// Attaches, detaches or updates `port`, and publishes the result. An error is the port's fault.
@@ -53,7 +65,23 @@ impl Manager {
             self.detach(number, replaced);
         }
         let Some(attachment) = &mut port.attachment else {
-            port.attachment = Some(self.attach(number, &port.spec, interface)?);
+            check::check(&mut self.links, &port.spec, &interface)?;
+            // An attempt raises link events of its own, which must not set off the next.
+            let index = interface.index;
+            if let Some(failure) = port
+                .failure
+                .as_ref()
+                .filter(|failure| failure.ifindex == index && failure.at.elapsed() < RETRY)
+            {
+                return Err(failure.error.clone());
+            }
+            let attached = self.attach(number, &port.spec, interface);
+            port.failure = attached.as_ref().err().map(|error| Failure {
+                ifindex: index,
+                at: Instant::now(),
+                error: error.clone(),
+            });
+            port.attachment = Some(attached?);
             return self.synchronise(number, port);
         };
         self.count_kernel_drops(number, attachment, &interface)?;
@@ -64,8 +92,9 @@ impl Manager {
                 interface.mtu
             );
         }
+        let came_up = interface.admin_up && !attachment.interface.admin_up;
         attachment.interface = interface;
-        self.keep_sockets_fit(number, attachment)
+        self.keep_sockets_fit(number, attachment, came_up)
             .map_err(|error| socket_error(&port.spec.name, &error))?;
 
         let (interface, mode) = (&attachment.interface, attachment.mode(self.datapath));
@@ -109,6 +138,7 @@ impl Manager {
         &mut self,
         port: PortNo,
         attachment: &mut Attachment,
+        came_up: bool,
     ) -> std::io::Result<()> {
         let shape = self.shape(attachment.path, &attachment.interface)?;
         // Frames stuck in the ring of a dead link would leave when it comes back, out of their time.
@@ -123,10 +153,9 @@ impl Manager {
         let stuck = !attachment.interface.link_up
             && unsent.map(PortSet).any(|unsent| unsent.contains(port));
         if stuck
-            || attachment
-                .sockets
-                .as_ref()
-                .is_none_or(|sockets| sockets.shape != shape)
+            || attachment.sockets.as_ref().is_none_or(|sockets| {
+                sockets.shape != shape || (came_up && sockets.refusal.is_some())
+            })
         {
             self.close_sockets(port, attachment);
             self.open_sockets(port, attachment)?;
@@ -168,6 +197,11 @@ impl Manager {
             DropReason::TxFailed,
             now.tx_dropped
                 .saturating_sub(attachment.interface.tx_dropped),
+        );
+        count_drops(
+            counters,
+            DropReason::RxOverflow,
+            now.rx_missed.saturating_sub(attachment.interface.rx_missed),
         );
         if let Some(sockets) = &mut attachment.sockets {
             self.count_overflows(port, sockets);

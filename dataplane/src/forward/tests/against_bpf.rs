@@ -7,11 +7,12 @@ use trestle_ebpf::{Hook, TrialRun};
 
 use super::{against_model::sent, random};
 use crate::{
-    Mac, PortNo, PortSet, PortState, Rule, Tables, clock,
+    DropReason, Mac, PortNo, PortSet, PortState, Rule, Tables, clock,
     fdb::{Learned, StationKey, Stations},
     forward::{Groups, Rules, View},
     header::{TAG_LEN, tag_count},
     maps::Maps,
+    tables::members,
 };
 
 const LOOPBACK: u32 = 1;
@@ -80,6 +81,10 @@ fn compare(hook: Hook) {
             let (ingress, mut frame) = (random::port(random), random::frame(random));
             frame.tags.retain(|_| hook != Hook::TcIngress);
             let (bytes, before) = (frame.bytes(), frames_sent(&maps.tables));
+            let blocked_before = maps
+                .tables
+                .counters(ingress)
+                .dropped(DropReason::IngressBlocked);
             maps.programs
                 .set_port(LOOPBACK, Some(ingress.index()))
                 .unwrap();
@@ -116,6 +121,14 @@ fn compare(hook: Hook) {
             let by_rust = sent(rules, verdict, &bytes);
             let context = format!("seed {seed}: {frame:?} on {ingress}: {verdict:?}");
 
+            let blocked_by_bpf = maps
+                .tables
+                .counters(ingress)
+                .dropped(DropReason::IngressBlocked)
+                > blocked_before;
+            let is_blocked = verdict.rule == Rule::Dropped(DropReason::IngressBlocked);
+            let learning = members(&maps.tables.shared().learning).contains(ingress);
+            assert_eq!(blocked_by_bpf, is_blocked && !learning, "{context}");
             if by_bpf.is_empty() {
                 assert_eq!(after, bytes, "{context}");
                 let plain = verdict.rule == Rule::Known

@@ -1,0 +1,21 @@
+/* Drops what arrives on a blocked port.
+ *
+ * A worker would judge the frame by the port's state when its turn came. If the port had opened
+ * meanwhile, a frame that has already gone the other way round would be delivered twice. */
+#pragma once
+#include "maps.h"
+
+/* `len` includes any tag. A mirrored or captured port's frames are left to the workers. */
+static __always_inline bool drop_if_blocked(struct ingress *in, const struct frame *frame, __u32 len)
+{
+	struct port_words *words = &in->lane->ports[in->port];
+
+	if ((READ(in->bridge->learning) | READ(in->bridge->watched)) >> in->port & 1)
+		return false;
+	words->rx.broadcast += frame->dst == MAC_BITS;
+	words->rx.multicast += frame->dst & 1 && frame->dst != MAC_BITS;
+	words->rx.unicast += !(frame->dst & 1);
+	words->rx.bytes += len;
+	words->drops[DROP_INGRESS_BLOCKED]++;
+	return true;
+}

@@ -80,6 +80,7 @@ fn open_vswitch_agrees_on_the_tree_in_rstp() {
     let (mut a, [b, c], hosts) = rig();
     let wire = b.wire_on("to-a");
     let mut broadcasts = Broadcasts::start(&hosts);
+    a.configure(&settings(12288));
     let [ovs_b, ovs_c] =
         [(&b, 16384, "to-c"), (&c, 32768, "to-b")].map(|(node, priority, other)| {
             let settings = format!("rstp_enable=true other_config:rstp-priority={priority}");
@@ -101,7 +102,11 @@ fn open_vswitch_agrees_on_the_tree_in_rstp() {
         assert_eq!(port(&a, name)["reason"], "the neighbour agreed");
     }
 
-    a.cli("set bridge.priority 61440");
+    // The peers get better. If Trestle got worse, word of its old self would count to infinity.
+    for (ovs, priority) in [(&ovs_b, 4096), (&ovs_c, 8192)] {
+        let change = format!("set bridge br0 other_config:rstp-priority={priority}");
+        ovs.vsctl(&change).unwrap();
+    }
     expect_port(&a, "to-b", "root forwarding");
     expect_port(&a, "to-c", "alternate discarding");
     broadcasts.expect_everywhere();

@@ -16,7 +16,10 @@ use crate::{
     DropReason, PortNo,
     counters::count_drops,
     header::{HEADER_LEN, TAG_LEN},
-    kernel::{ethtool::Ethtool, links::Interface},
+    kernel::{
+        ethtool::Ethtool,
+        links::{Interface, XdpFeatures},
+    },
     worker::{BUFFER_CAPACITY, Command, Inlet, Outlet, Route},
     xsk::{self, Transfer},
 };
@@ -52,12 +55,18 @@ pub(super) struct Sockets {
     sockets: Vec<Socket>,
 }
 
+/// igb offers it, but on Linux 6.18 receives nothing: a wake-up never reaches its receive queue.
+pub(super) fn offers_zero_copy(features: XdpFeatures, driver: &str) -> bool {
+    features.zero_copy && driver != "igb"
+}
+
 impl Manager {
     pub(super) fn shape(&mut self, path: Path, interface: &Interface) -> io::Result<Shape> {
-        let (rx_queues, tx_queues) = Ethtool::open(&interface.name)?.queues();
+        let ethtool = Ethtool::open(&interface.name)?;
+        let (rx_queues, tx_queues) = ethtool.queues();
         let long_frames = interface.mtu as usize + HEADER_LEN + 2 * TAG_LEN > BUFFER_CAPACITY;
-        let zero_copy =
-            path == Path::NativeXdp && self.links.xdp_features(interface.index).zero_copy;
+        let zero_copy = path == Path::NativeXdp
+            && offers_zero_copy(self.links.xdp_features(interface.index), &ethtool.driver());
         let transfer = if zero_copy {
             Transfer::ZeroCopy { long_frames }
         } else {
@@ -85,8 +94,25 @@ impl Manager {
                     .for_each(|sockets| sockets.refusal = Some(refusal.to_string()));
                 Ok(())
             }
+            Ok(()) if shape.transfer != Transfer::Copy => {
+                self.restart_driver(attachment.interface.index)
+            }
             result => result,
         }
+    }
+
+    /// A driver takes its buffers at bind, when xsk-rs has given us no fill ring yet, and some
+    /// never look again. Starting the device makes each take them anew.
+    fn restart_driver(&mut self, ifindex: u32) -> io::Result<()> {
+        if self
+            .links
+            .numbered(ifindex, None)?
+            .is_some_and(|interface| interface.admin_up)
+        {
+            self.links.set_up(ifindex, false)?;
+            self.links.set_up(ifindex, true)?;
+        }
+        Ok(())
     }
 
     /// Opens all of the port's sockets or none.

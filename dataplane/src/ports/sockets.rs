@@ -55,9 +55,10 @@ pub(super) struct Sockets {
     sockets: Vec<Socket>,
 }
 
-/// igb offers it, but on Linux 6.18 receives nothing: a wake-up never reaches its receive queue.
+/// These drivers size their buffers in whole KiB, so ours would count as 1,024 bytes and longer
+/// frames would be cut in two.
 pub(super) fn offers_zero_copy(features: XdpFeatures, driver: &str) -> bool {
-    features.zero_copy && driver != "igb"
+    features.zero_copy && !["igb", "igc", "ixgbe"].contains(&driver)
 }
 
 impl Manager {

@@ -14,16 +14,40 @@ struct route {
 	__u32 tag_len;
 };
 
-/* The slot's value word, or NULL. dataplane/src/fdb/ explains the table and its protocol. */
-static __always_inline __u64 *fdb_find(struct shared *bridge, __u64 key, __u64 *value)
+/* dataplane/src/fdb/ explains the table and its protocol. */
+struct station {
+	__u64 key;
+	__u32 hash;
+};
+
+static __always_inline struct bucket *fdb_bucket(struct shared *bridge, __u32 hash)
 {
-	__u64 mixed = (key ^ bridge->fdb_seed[0]) * bridge->fdb_seed[1];
-	__u32 hash = (mixed ^ mixed >> 32) * FDB_MIXER >> 32;
+	__u32 index = hash * bridge->fdb_buckets >> 32;
+
+	return bpf_map_lookup_elem(&fdb, &index);
+}
+
+/* BPF has no prefetch, so it starts a load: a frame's two cache misses then overlap. */
+static __always_inline struct station fdb_locate(struct shared *bridge, __u64 address, __u64 vlan)
+{
+	__u64 key = address | vlan << 48, mixed = (key ^ bridge->fdb_seed[0]) * bridge->fdb_seed[1];
+	struct station station = { key, (mixed ^ mixed >> 32) * FDB_MIXER >> 32 };
+	struct bucket *home = fdb_bucket(bridge, station.hash);
+
+	if (home)
+		(void)READ(home->keys[0]);
+	return station;
+}
+
+/* The slot's value word, or NULL. */
+static __always_inline __u64 *fdb_find(struct shared *bridge, struct station station, __u64 *value)
+{
+	__u64 key = station.key;
+	__u32 hash = station.hash;
 
 #pragma nounroll
 	for (__u32 probe = 0; probe < FDB_PROBES; probe++, hash = hash * FDB_STEP + 1) {
-		__u32 index = hash * bridge->fdb_buckets >> 32;
-		struct bucket *bucket = bpf_map_lookup_elem(&fdb, &index);
+		struct bucket *bucket = fdb_bucket(bridge, hash);
 
 		if (!bucket)
 			return NULL;
@@ -42,13 +66,13 @@ static __always_inline __u64 *fdb_find(struct shared *bridge, __u64 key, __u64 *
 }
 
 /* Whether there is nothing to learn from the source. Keeps its entry from ageing. */
-static __always_inline bool source_is_known(struct ingress *in, __u64 src, __u64 vlan, __u64 now)
+static __always_inline bool source_is_known(struct ingress *in, struct station source, __u64 second)
 {
-	__u64 value, second = now / 1000000000;
+	__u64 value;
 
 	if (!(READ(in->bridge->learners) >> in->port & 1))
-		return src && !(src & 1);
-	__u64 *slot = fdb_find(in->bridge, src | vlan << 48, &value);
+		return source.key & MAC_BITS && !(source.key & 1);
+	__u64 *slot = fdb_find(in->bridge, source, &value);
 	if (!slot || (value & FDB_PORT) != in->port)
 		return false;
 	if (value >> 32 < second)
@@ -56,9 +80,9 @@ static __always_inline bool source_is_known(struct ingress *in, __u64 src, __u64
 	return true;
 }
 
-static __always_inline int find_destination(struct shared *bridge, __u64 dst, __u64 vlan)
+static __always_inline int find_destination(struct shared *bridge, struct station destination)
 {
-	__u64 value;
+	__u64 value, dst = destination.key & MAC_BITS, vlan = destination.key >> 48;
 
 	if (READ(bridge->flags) & BRIDGE_HAS_STATICS) {
 		struct static_route *route = bpf_map_lookup_elem(&statics, &dst);
@@ -68,7 +92,7 @@ static __always_inline int find_destination(struct shared *bridge, __u64 dst, __
 		if (route)
 			return route->port;
 	}
-	return fdb_find(bridge, dst | vlan << 48, &value) ? value & FDB_PORT : -1;
+	return fdb_find(bridge, destination, &value) ? value & FDB_PORT : -1;
 }
 
 /* `longest` is the longest frame that the packet makes on a wire, without its outer tag. */
@@ -76,12 +100,12 @@ static __always_inline bool cut_through(struct ingress *in, const struct frame *
 					__u32 longest, __u64 reachable, struct route *route)
 {
 	struct shared *bridge = in->bridge;
-	__u64 ingress = 1ULL << in->port, now = bpf_ktime_get_coarse_ns(), vlan = 1, untagged = 0;
+	__u64 ingress = 1ULL << in->port, *clock = read_clock(in), vlan = 1, untagged = 0;
 	__u64 open = READ(bridge->forwarding) & READ(bridge->link_up) & READ(bridge->bridging) &
 		     ~READ(bridge->watched);
 	bool vlan_aware = READ(bridge->flags) & BRIDGE_VLAN_AWARE;
 
-	if (now >= READ(bridge->lease_until))
+	if (clock[CLOCK_NANOS] >= READ(bridge->lease_until))
 		open &= ~READ(bridge->guarded);
 	if (vlan_aware) {
 		if (frame->tag_type == ETH_P_8021AD || is_tag(frame->type))
@@ -92,11 +116,12 @@ static __always_inline bool cut_through(struct ingress *in, const struct frame *
 		open &= READ(bridge->vlans[vlan].members);
 		untagged = READ(bridge->vlans[vlan].untagged);
 	}
-	if (!(open & READ(bridge->cut_through) & ingress) || !source_is_known(in, frame->src, vlan, now))
+	if (!(open & READ(bridge->cut_through) & ingress))
 		return false;
 
-	int found = find_destination(bridge, frame->dst, vlan);
-	if (found < 0)
+	struct station source = fdb_locate(bridge, frame->src, vlan);
+	int found = find_destination(bridge, fdb_locate(bridge, frame->dst, vlan));
+	if (found < 0 || !source_is_known(in, source, clock[CLOCK_SECONDS]))
 		return false;
 	__u64 port = found;
 	OPAQUE(port);

@@ -6,6 +6,7 @@
 #define MAX_PORTS 64
 #define MAX_QUEUES 256
 #define MAX_STATICS 4096
+#define PORT_GUESSES 1024
 #define VLAN_IDS 4096
 #define PAIR_IFINDEX_BASE 1000
 
@@ -71,6 +72,7 @@ struct shared {
 	struct vlan vlans[VLAN_IDS];
 	__u64 punt_clocks[MAX_PORTS][PUNT_KINDS];
 	__u64 fdb_aged;
+	__u8 port_guesses[PORT_GUESSES];
 };
 
 struct bucket {
@@ -101,6 +103,7 @@ struct port_words {
 struct lane {
 	struct port_words ports[MAX_PORTS];
 	__u64 worker[8];
+	__u64 clock[8];
 };
 
 struct punt_record {

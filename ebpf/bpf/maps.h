@@ -117,9 +117,35 @@ static __always_inline bool enter(struct ingress *in, __u32 port)
 	return in->lane;
 }
 
+/* A guess that the port table confirms saves the hash look-up. */
 static __always_inline bool enter_by_ifindex(struct ingress *in, __u32 ifindex)
 {
-	__u32 *port = bpf_map_lookup_elem(&port_indexes, &ifindex);
+	if (!enter(in, 0))
+		return false;
+	__u8 *guess = &in->bridge->port_guesses[ifindex & (PORT_GUESSES - 1)];
 
-	return port && enter(in, *port);
+	in->port = READ(*guess) & (MAX_PORTS - 1);
+	if (READ(in->bridge->ports[in->port].ifindex) == ifindex)
+		return true;
+	__u32 *port = bpf_map_lookup_elem(&port_indexes, &ifindex);
+	if (!port)
+		return false;
+	in->port = *port & (MAX_PORTS - 1);
+	*guess = in->port;
+	return true;
+}
+
+enum { CLOCK_JIFFIES, CLOCK_NANOS, CLOCK_SECONDS };
+
+/* The coarse clock moves once a tick, and reading the tick costs no call. */
+static __always_inline __u64 *read_clock(struct ingress *in)
+{
+	__u64 *clock = in->lane->clock, jiffies = bpf_jiffies64();
+
+	if (clock[CLOCK_JIFFIES] != jiffies) {
+		clock[CLOCK_JIFFIES] = jiffies;
+		clock[CLOCK_NANOS] = bpf_ktime_get_coarse_ns();
+		clock[CLOCK_SECONDS] = clock[CLOCK_NANOS] / 1000000000;
+	}
+	return clock;
 }

@@ -1,12 +1,13 @@
 //! The Rust view of `bpf/layout.h`. Sets of ports are bit masks, and ports count from 0.
 
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 use crate::Shareable;
 
 pub const MAX_PORTS: usize = 64;
 pub const MAX_QUEUES: u32 = 256;
 pub const MAX_STATICS: usize = 4096;
+const PORT_GUESSES: usize = 1024;
 pub const VLAN_IDS: usize = 4096;
 /// The far end of port `n`'s private pair has this ifindex plus `n`.
 pub const PAIR_IFINDEX_BASE: u32 = 1000;
@@ -96,6 +97,8 @@ pub struct Shared {
     punt_clocks: [[AtomicU64; PUNT_KINDS]; MAX_PORTS],
     /// How many stations have aged out.
     pub fdb_aged: AtomicU64,
+    /// The BPF programs' own note of the port that an ifindex's low bits last stood for.
+    port_guesses: [AtomicU8; PORT_GUESSES],
 }
 
 /// One cache line of the FDB.
@@ -155,6 +158,8 @@ pub struct WorkerWords {
 pub struct Lane {
     pub ports: [PortWords; MAX_PORTS],
     pub worker: WorkerWords,
+    /// The BPF programs' own copy of the time.
+    clock: [AtomicU64; 8],
 }
 
 /// What comes before the frame in a punt ring.
@@ -259,12 +264,12 @@ mod tests {
             layout!(Vlan => "vlan": members untagged),
             layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
                 learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
-                fdb_buckets stations ports vlans punt_clocks fdb_aged),
+                fdb_buckets stations ports vlans punt_clocks fdb_aged port_guesses),
             layout!(Bucket => "bucket": keys values),
             layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
             layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full
                 address_limit punted punts_limited drops),
-            layout!(Lane => "lane": ports worker),
+            layout!(Lane => "lane": ports worker clock),
             layout!(StaticRoute => "static_route": vlan port),
             fields!(PuntHeader => "punt_record": port kind len tag_type tag_control),
             vec![(

@@ -160,7 +160,7 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
             if probe == 2 {
                 self.probes(key)
                     .skip(probe)
-                    .for_each(|bucket| prefetch(bucket));
+                    .for_each(|bucket| prefetch(bucket, true));
             }
             for slot in slots(bucket) {
                 if let Some(value) = slot.read(key) {
@@ -187,16 +187,20 @@ impl<'a, W: Word, const PORTS: usize> Fdb<'a, W, PORTS> {
     }
 }
 
-/// Into the second-level cache, which keeps more fetches in flight than the first.
+/// A large table goes to the second-level cache, which keeps more fetches in flight than the first.
 #[inline(always)]
-fn prefetch<W>(bucket: *const Bucket<W>) {
+fn prefetch<W>(bucket: *const Bucket<W>, large: bool) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 has SSE.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T2 }>(bucket.cast());
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T2, _mm_prefetch};
+        match large {
+            true => _mm_prefetch::<_MM_HINT_T2>(bucket.cast()),
+            false => _mm_prefetch::<_MM_HINT_T0>(bucket.cast()),
+        }
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = bucket;
+    let _ = (bucket, large);
 }
 
 fn slots<W>(bucket: &Bucket<W>) -> impl Iterator<Item = Slot<'_, W>> {
@@ -246,10 +250,13 @@ impl Stations for Fdb<'_> {
         } else {
             self.homes(keys, homes);
         }
-        let first = self.buckets.as_ptr();
+        let (first, large) = (
+            self.buckets.as_ptr(),
+            self.capacity > DEFAULT_FDB_CAPACITY.into(),
+        );
         homes
             .iter()
-            .for_each(|home| prefetch(first.wrapping_add(*home as usize)));
+            .for_each(|home| prefetch(first.wrapping_add(*home as usize), large));
     }
 
     #[inline]

@@ -228,6 +228,9 @@ impl Manager {
         }
         attachment.programs.clear();
         let _ = self.maps.programs.set_port(index, None);
+        self.maps.tables.shared().ports[port.index()]
+            .ifindex
+            .store(0, SeqCst);
         if let Some(pair) = attachment.pair {
             let _ = self.links.delete(pair.near);
         }

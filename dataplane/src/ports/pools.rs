@@ -21,7 +21,7 @@ use crate::{
     xsk::{Bound, Memory, Transfer},
 };
 
-/// 24 MB: four ports, and some to spare.
+/// For ports that were not expected: 24 MB, enough for four.
 const COPY_POOL: usize = 12_288;
 const ZERO_COPY_POOL: usize = 32_768;
 /// The kernel takes a NIC off a closed socket's buffers in the background.
@@ -60,7 +60,7 @@ pub(super) struct Need {
 
 pub(super) struct Pools {
     shares: Vec<Option<Share>>,
-    /// Buffers that a pool should have, if that is more than the usual.
+    /// The size of each worker's first copy pool.
     expected: usize,
     quarantined: Vec<(Instant, usize, Vec<Buffer>)>,
 }
@@ -112,6 +112,14 @@ impl Pools {
             .iter()
             .position(Option::is_none)
             .unwrap_or(self.shares.len());
+        let is_sibling =
+            |share: &Share| share.worker == need.worker && share.memory.transfer == Transfer::Copy;
+        let is_first = !self.shares.iter().flatten().any(is_sibling);
+        let buffers = if is_first {
+            self.expected.max(need.buffers)
+        } else {
+            COPY_POOL
+        };
         let (memory, buffers, anchor) = match need.transfer {
             Transfer::ZeroCopy { .. } => (
                 Memory::new(ZERO_COPY_POOL, need.transfer)?,
@@ -128,7 +136,6 @@ impl Pools {
                     };
                     links.create_veth(end(&name), end("idle%d"), 1500)?;
                 }
-                let buffers = COPY_POOL.max(self.expected);
                 let memory = Memory::new(buffers, Transfer::Copy)?;
                 let anchor = Anchor::Private(memory.bind(&name, 0, 0)?);
                 Ok((memory, buffers, anchor))

@@ -118,15 +118,17 @@ impl Discovery {
     fn run(&self, inbox: &Receiver<Option<Punt>>) {
         let mut first = None;
         loop {
+            // Taken before the settings are read, so that no frame meets older ones than it found.
+            let punts: Vec<Punt> = first
+                .into_iter()
+                .chain(inbox.try_iter().take(BATCH).flatten())
+                .collect();
             let mut state = self.current_state();
             if state.stopped {
                 return;
             }
             let now = self.switch.uptime();
-            for punt in first
-                .into_iter()
-                .chain(inbox.try_iter().take(BATCH).flatten())
-            {
+            for punt in punts {
                 state.agent.handle_frame(now, punt.port, &punt.frame);
             }
             state.agent.handle_timeout(now);

@@ -95,25 +95,8 @@ impl Manager {
                     .for_each(|sockets| sockets.refusal = Some(refusal.to_string()));
                 Ok(())
             }
-            Ok(()) if shape.transfer != Transfer::Copy => {
-                self.restart_driver(attachment.interface.index)
-            }
             result => result,
         }
-    }
-
-    /// A driver takes its buffers at bind, when xsk-rs has given us no fill ring yet, and some
-    /// never look again. Starting the device makes each take them anew.
-    fn restart_driver(&mut self, ifindex: u32) -> io::Result<()> {
-        if self
-            .links
-            .numbered(ifindex, None)?
-            .is_some_and(|interface| interface.admin_up)
-        {
-            self.links.set_up(ifindex, false)?;
-            self.links.set_up(ifindex, true)?;
-        }
-        Ok(())
     }
 
     /// Opens all of the port's sockets or none.

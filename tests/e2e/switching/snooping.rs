@@ -167,17 +167,17 @@ fn older_listeners_keep_their_groups_through_a_restart_of_the_control_process() 
     network.groups_come_to_reach(&EVERY_HOST);
 
     let unregistered = "239.9.9.9".parse().unwrap();
-    let until_it_reaches = |hosts: &[u8]| {
-        wait_for_eq("the reach of an unregistered group", hosts, || {
-            assert_eq!(GROUPS.map(|group| network.reach(group)), [EVERY_HOST; 2]);
-            network.reach(unregistered)
-        });
-    };
     network.hosts[0].ip("link set br0 type bridge mcast_querier 0");
     network.bridge.signal_control(Signal::KILL);
-    until_it_reaches(&EVERY_HOST);
+    wait_for_eq("the reach of an unregistered group", EVERY_HOST, || {
+        assert_eq!(GROUPS.map(|group| network.reach(group)), [EVERY_HOST; 2]);
+        network.reach(unregistered)
+    });
     network.hosts[0]
         .ip("link set br0 down\nlink set br0 type bridge mcast_querier 1\nlink set br0 up");
-    until_it_reaches(&[1]);
-    assert_eq!(GROUPS.map(|group| network.reach(group)), [EVERY_HOST; 2]);
+    wait_for_eq("the reach of an unregistered group", [1], || {
+        network.reach(unregistered)
+    });
+    // A report that beats the news of the querier floods, and silences the other host for a query.
+    network.groups_come_to_reach(&EVERY_HOST);
 }

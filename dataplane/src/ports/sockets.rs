@@ -55,10 +55,10 @@ pub(super) struct Sockets {
     sockets: Vec<Socket>,
 }
 
-/// These drivers size their buffers in whole KiB, so ours would count as 1,024 bytes and longer
-/// frames would be cut in two.
+/// The Intel drivers here size their buffers in whole KiB, so ours would count as 1,024 bytes and
+/// longer frames would be cut in two. With virtio-net, adding a port again has crashed Linux 6.18.
 pub(super) fn offers_zero_copy(features: XdpFeatures, driver: &str) -> bool {
-    features.zero_copy && !["igb", "igc", "ixgbe"].contains(&driver)
+    features.zero_copy && !["igb", "igc", "ixgbe", "virtio_net"].contains(&driver)
 }
 
 impl Manager {

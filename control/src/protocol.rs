@@ -3,7 +3,7 @@
 //! One socket carries requests and their replies. [`Links`] have another, so that a link event
 //! never waits behind a disk.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -45,6 +45,7 @@ pub(crate) struct Rights {
 pub(crate) struct Links {
     pub serial: u64,
     pub ports: Vec<PortInfo>,
+    pub warnings: BTreeMap<PortNo, Vec<String>>,
 }
 
 /// The settings in force. A higher generation is newer.

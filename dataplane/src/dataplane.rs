@@ -1,6 +1,7 @@
 //! The privileged side of the data plane, as the supervisor sees it.
 
 use std::{
+    collections::BTreeMap,
     os::fd::OwnedFd,
     sync::{
         Arc,
@@ -50,7 +51,7 @@ impl Default for Options {
 
 /// Workers, BPF programs and ports. Dropping it leaves each interface as it was found.
 pub struct Dataplane {
-    manager: Arc<Mutex<Manager>>,
+    pub(crate) manager: Arc<Mutex<Manager>>,
     board: Arc<Board>,
     tables: Arc<Tables>,
     ageing_seconds: Arc<AtomicU32>,
@@ -147,7 +148,12 @@ impl Dataplane {
         self.board.ports()
     }
 
-    /// Gets a message when [`ports`](Self::ports) has changed. It serves one reader.
+    /// For each port, what it has been given that Trestle cannot honour, with the cure.
+    pub fn port_warnings(&self) -> BTreeMap<PortNo, Vec<String>> {
+        self.board.warnings()
+    }
+
+    /// Gets a message when the ports or their warnings have changed. It serves one reader.
     pub fn port_changes(&self) -> Receiver<()> {
         self.board.changes()
     }

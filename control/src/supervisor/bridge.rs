@@ -55,6 +55,7 @@ impl Bridge {
         Links {
             serial: *serial,
             ports: self.dataplane.ports(),
+            warnings: self.dataplane.port_warnings(),
         }
     }
 

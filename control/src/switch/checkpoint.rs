@@ -7,6 +7,13 @@ use std::{fs::File, io, os::unix::fs::FileExt};
 pub(crate) enum Slot {
     Stp,
     Lmp,
+    Discovery,
+    Snooping,
+    Idrp,
+    Snmp,
+    Interfaces,
+    Vlans,
+    Entity,
 }
 
 /// The file is sparse, so room costs nothing.

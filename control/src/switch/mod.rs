@@ -137,6 +137,12 @@ impl Switch {
         self.ports().iter().find(|it| it.name == name).cloned()
     }
 
+    /// What the port has been given that Trestle cannot honour.
+    pub(crate) fn port_warnings(&self, port: PortNo) -> Vec<String> {
+        let warnings = self.view.read(|it| it.links.warnings.get(&port).cloned());
+        warnings.unwrap_or_default()
+    }
+
     /// For a name that a user gave.
     pub(crate) fn port_number(&self, name: &str) -> anyhow::Result<PortNo> {
         let port = self.port_named(name).with_context(|| {

@@ -30,6 +30,7 @@ impl Sighting {
 pub(crate) struct Board {
     tables: Arc<Tables>,
     ports: Mutex<BTreeMap<PortNo, (PortInfo, Sighting)>>,
+    warnings: Mutex<BTreeMap<PortNo, Vec<String>>>,
     changed: (Sender<()>, Receiver<()>),
 }
 
@@ -38,6 +39,7 @@ impl Board {
         Self {
             tables,
             ports: Mutex::default(),
+            warnings: Mutex::default(),
             changed: bounded(1),
         }
     }
@@ -52,6 +54,10 @@ impl Board {
 
     pub fn port(&self, port: PortNo) -> Option<PortInfo> {
         self.ports.lock().get(&port).map(|(info, _)| info.clone())
+    }
+
+    pub fn warnings(&self) -> BTreeMap<PortNo, Vec<String>> {
+        self.warnings.lock().clone()
     }
 
     pub fn changes(&self) -> Receiver<()> {
@@ -96,6 +102,7 @@ impl Board {
 
     pub fn withdraw(&self, port: PortNo) {
         self.ports.lock().remove(&port);
+        self.warnings.lock().remove(&port);
         self.tables.set_link(port, false);
         let _ = self.changed.0.try_send(());
     }

@@ -12,6 +12,7 @@ struct Port<'a> {
     role: Option<&'static str>,
     addresses: u64,
     counters: PortCounters,
+    warnings: Vec<String>,
 }
 
 pub(super) fn report(switch: &Switch) -> Report {
@@ -26,6 +27,7 @@ pub(super) fn report(switch: &Switch) -> Report {
                 role: (tree.port(info.number).filter(|_| tree.enabled)).map(|it| it.role.name()),
                 addresses: tables.fdb_len_on(info.number),
                 counters: tables.counters(info.number),
+                warnings: switch.port_warnings(info.number),
             })
         })
         .collect();
@@ -51,6 +53,10 @@ pub(super) fn report(switch: &Switch) -> Report {
             ["Port", "Mode", "Queues", "Why"],
             ports.iter().map(Port::mode),
         );
+    let warnings: Vec<_> = ports.iter().flat_map(Port::warnings).collect();
+    if !warnings.is_empty() {
+        report = report.table(["Port", "Warning"], warnings);
+    }
     let drops: Vec<_> = ports.iter().flat_map(Port::losses).collect();
     if !drops.is_empty() {
         report = report.table(["Port", "Counter", "Frames", "Meaning"], drops);
@@ -95,6 +101,7 @@ impl Port<'_> {
             "role": self.role,
             "mode": info.mode,
             "fault": info.fault,
+            "warnings": self.warnings,
             "protection": protection(self.config),
             "addresses": self.addresses,
             "rx": traffic(&counters.rx),
@@ -152,6 +159,10 @@ impl Port<'_> {
         };
         let how = format!("{}, {copying}{cut_through}", mode.hook);
         [name, how, mode.queues.to_string(), mode.why.clone()]
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = [String; 2]> {
+        (self.warnings.iter()).map(|warning| [self.info.name.clone(), warning.clone()])
     }
 
     /// Each counter of something lost that is not zero.

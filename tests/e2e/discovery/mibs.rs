@@ -220,8 +220,9 @@ fn the_addresses_of_a_wildcard_agent_are_the_first_of_each_family() {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn the_shipped_mibs_are_clean_under_smilint() {
-    let Some(path) = snmp::mib_path() else { return };
+    let path = snmp::mib_path();
     for module in ["PDP-MIB", "PDP-DATA-MIB"] {
         let outcome = Outcome::of(
             Command::new("smilint")

@@ -65,11 +65,9 @@ fn lldpd_and_trestle_list_each_other_and_say_goodbye() {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn every_captured_lldp_frame_reads_as_in_tshark() {
-    let Some(folder) = shared("captures") else {
-        return;
-    };
-    let files = fs::read_dir(folder)
+    let files = fs::read_dir(shared("captures"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let mut frames: Vec<_> = files

@@ -149,8 +149,8 @@ fn idrp_and_its_kernel_routes_can_be_turned_on_and_off_while_running() {
     expect_routes(&b, "main", NONE);
 }
 
-#[test]
-fn the_mib_is_valid_and_the_agent_serves_all_of_it() {
+/// Two speakers, of which the first has a row in every table of the MIB.
+fn pair_with_full_tables() -> ([Bridge; 2], Manager) {
     let settings = "net = '49.01.aa'\ninterior_routers = ['10.1.0.9']\nresidual_error = 4000000000\n\
                     confederations = [['a1', 'a2', 'a3', 'a4', 'a5', 'a6'], ['b1']]";
     let [mut a, mut b] = line(settings);
@@ -163,6 +163,12 @@ fn the_mib_is_valid_and_the_agent_serves_all_of_it() {
     wait_for_eq("bisRemoteSnpa", b.mac_of("west").0, || {
         manager.octets(&oid("22.1.8.2"))
     });
+    ([a, b], manager)
+}
+
+#[test]
+fn the_mib_reports_the_settings_and_the_routes() {
+    let ([a, _b], manager) = pair_with_full_tables();
     for (arcs, value) in [
         ("2.1.1.192.168.1.1", "192.168.1.1"),
         ("5.1.3.9", "192.168.1.9"),
@@ -189,8 +195,13 @@ fn the_mib_is_valid_and_the_agent_serves_all_of_it() {
     ] {
         assert_eq!(manager.octets(&oid(arcs)), value, "{arcs}");
     }
+}
 
-    let Some(path) = mib_path() else { return };
+#[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
+fn the_mib_is_valid_and_the_agent_serves_all_of_it() {
+    let path = mib_path();
+    let ([a, _b], manager) = pair_with_full_tables();
     let smi = |tool| {
         let mut command = a.namespace.command_line(tool);
         let file = concat!(env!("CARGO_MANIFEST_DIR"), "/mibs/IDRP-MIB.txt");

@@ -76,7 +76,20 @@ fn every_command_parses_and_every_script_exists() {
 
 #[test]
 fn the_commands_that_speak_to_a_bridge_succeed() {
-    let mibs = mib_path();
+    let run = run_on_a_bridge(None);
+    assert!(run > 20, "{run}");
+}
+
+#[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
+fn the_commands_that_name_mib_objects_succeed() {
+    assert!(run_on_a_bridge(Some(&mib_path())) > 0);
+}
+
+/// Runs each page's commands on a bridge of its own, and counts them. With `mibs` it takes only
+/// the pages that need MIB files; without, it leaves out the commands that do.
+fn run_on_a_bridge(mibs: Option<&str>) -> usize {
+    let needs_mibs = |line: &String| line.starts_with("put") || line.contains("-MIB");
     let speaks = [
         "trestle set",
         "trestle unset",
@@ -92,7 +105,9 @@ fn the_commands_that_speak_to_a_bridge_succeed() {
         let mut lines = commands(&page);
         lines.retain(|line| speaks.iter().any(|start| line.starts_with(start)));
         if mibs.is_none() {
-            lines.retain(|line| !line.starts_with("put") && !line.contains("-MIB"));
+            lines.retain(|line| !needs_mibs(line));
+        } else if !lines.iter().any(needs_mibs) {
+            continue;
         }
         if lines.is_empty() {
             continue;
@@ -108,13 +123,13 @@ fn the_commands_that_speak_to_a_bridge_succeed() {
         bridge.start("");
         let mut command = snmp::tool(&bridge, &bridge.trestle.path("snmp"), "bash");
         command.env("TRESTLE_RUNTIME_DIR", bridge.trestle.runtime_dir());
-        command.env("MIBDIRS", mibs.as_deref().unwrap_or_default());
+        command.env("MIBDIRS", mibs.unwrap_or_default());
         let script = lines.join("\n").replace("switch1", "127.0.0.1");
         let script = script.replace("curl ", "curl --fail --noproxy '*' ");
         bash(&mut command, &(define_trestle() + &script));
         run += lines.len();
     }
-    assert!(run > 20, "{run}");
+    run
 }
 
 #[test]

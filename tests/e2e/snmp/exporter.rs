@@ -8,8 +8,9 @@ use crate::support::*;
 const EXAMPLE: &str = "/usr/share/doc/prometheus-snmp-exporter/examples/generator.yml";
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn snmp_exporter_scrapes_if_mib() {
-    let Some(path) = mib_path() else { return };
+    let path = mib_path();
     let (mut bridge, [h1, _h2]) = Bridge::with_hosts();
     bridge.start("--no-stp p1 p2");
     bridge.cli("set port.p1.alias uplink");

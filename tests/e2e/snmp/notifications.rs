@@ -183,6 +183,7 @@ fn talkative_pair() -> ([Bridge; 2], TrapReceiver) {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn every_mandatory_notification_is_sent_and_each_keeps_to_its_mib() {
     /// It takes a faulty peer to draw these, so `idrp::scripted` awaits them.
     const FAULTS: [&str; 4] = [
@@ -191,7 +192,7 @@ fn every_mandatory_notification_is_sent_and_each_keeps_to_its_mib() {
         "idrpCorruptAdjRIBIn",
         "idrpPacketBomb",
     ];
-    let Some(path) = mib_path() else { return };
+    let path = mib_path();
     let ([a, mut b], traps) = talkative_pair();
     let modules = modules(&Manager::new(&a));
     let definitions = Definitions::load(&a, &path, &modules.join(":"));

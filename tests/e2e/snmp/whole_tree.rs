@@ -47,8 +47,9 @@ fn objects_in_walk(
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn the_tree_is_the_same_on_every_transport_and_keeps_to_its_mibs() {
-    let Some(path) = mib_path() else { return };
+    let path = mib_path();
     let (bridge, _others) = busy_bridge();
     let manager = Manager::new(&bridge);
     let modules = format!("{}:{PARTLY_SERVED}", modules(&manager).join(":"));
@@ -112,8 +113,9 @@ fn the_tree_is_the_same_on_every_transport_and_keeps_to_its_mibs() {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn every_mandatory_object_of_every_announced_module_is_served() {
-    let Some(path) = mib_path() else { return };
+    let path = mib_path();
     let (mut bridge, [_h1]) = Bridge::with_hosts();
     bridge.start("p1");
     let manager = Manager::new(&bridge);

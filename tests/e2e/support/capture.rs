@@ -10,17 +10,13 @@ use pcap_file::pcapng::{Block, PcapNgReader};
 use trestle_dataplane::lab::output_of;
 
 /// A path in the `shared` folder beside the checkout, such as `captures/stp-cisco.pcap`.
-/// Where there is no such folder, says that the test is skipped and returns `None`.
+/// A test that calls this takes `#[cfg_attr(not(shared), ignore = "needs ../shared")]`.
 #[track_caller]
-pub fn shared(path: &str) -> Option<PathBuf> {
+pub fn shared(path: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    if !folder.is_dir() {
-        eprintln!("skipped: this test reads ../shared/{path}, and there is no ../shared");
-        return None;
-    }
     let path = folder.join(path);
     assert!(path.exists(), "{} is missing", path.display());
-    Some(path)
+    path
 }
 
 /// The frames of a pcap or pcapng file.

@@ -30,10 +30,11 @@ pub fn tool(node: &Node, home: &Path, line: &str) -> Command {
     command
 }
 
-/// The outside MIB files and our own, as a value for `-M`, if the outside ones are there.
-pub fn mib_path() -> Option<String> {
+/// The outside MIB files and our own, as a value for `-M`. It needs [`shared`].
+#[track_caller]
+pub fn mib_path() -> String {
     let own = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("mibs");
-    Some(format!("{}:{}", shared("mibs")?.display(), own.display()))
+    format!("{}:{}", shared("mibs").display(), own.display())
 }
 
 pub struct Manager {

@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use super::rig::Rig;
 use crate::support::{frame::tagged, *};
 
-fn capture(name: &str) -> Option<Vec<Vec<u8>>> {
-    shared(&format!("captures/{name}")).map(|path| read_pcap(&path))
+fn capture(name: &str) -> Vec<Vec<u8>> {
+    read_pcap(&shared(&format!("captures/{name}")))
 }
 
 fn untagged(frame: &[u8]) -> Vec<u8> {
@@ -14,16 +14,14 @@ fn untagged(frame: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn vlan_captures_reach_their_vlan_alone() {
-    let captures = [
+    let [pings, nested, provider] = [
         "vlan-dot1q-icmp.pcap",
         "qinq-8100-arp.pcap",
         "qinq-8021ad.pcapng",
     ]
     .map(capture);
-    let [Some(pings), Some(nested), Some(provider)] = captures else {
-        return;
-    };
     let trunk = "tagged_vlans = [30, 100, 101, 123, 200]";
     let rig = Rig::start(
         &[trunk, trunk, "vlan = 123", "vlan = 100", "vlan = 200"],
@@ -58,17 +56,15 @@ fn vlan_captures_reach_their_vlan_alone() {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn igmp_and_mld_captures_leave_the_right_listeners() {
-    let captures = [
+    let [v1, v2, v3, neighbor_discovery] = [
         "igmpv1.pcap",
         "igmpv2.pcap",
         "igmpv3-multihost.pcap",
         "mld-ndp.pcap",
     ]
     .map(capture);
-    let [Some(v1), Some(v2), Some(v3), Some(neighbor_discovery)] = captures else {
-        return;
-    };
     let rig = Rig::start(
         &["tagged_vlans = [\"1-5\"]"; 4],
         "[snooping]\nenabled = true\n",

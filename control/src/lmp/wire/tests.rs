@@ -364,12 +364,10 @@ fn tshark_reads_every_type_of_message_that_we_send() {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn a_real_capture_decodes_to_tsharks_values() {
     const HEADERS: usize = 14 + 20 + 8;
     let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared");
-    if !shared.is_dir() {
-        return eprintln!("skipped: this test reads ../shared/captures/lmp.pcap");
-    }
     let capture = shared.join("captures/lmp.pcap");
     let mut reader = PcapReader::new(File::open(&capture).unwrap()).unwrap();
     let mut messages = Vec::new();

@@ -87,11 +87,9 @@ fn compare(packet: &Value) {
 }
 
 #[test]
+#[cfg_attr(not(shared), ignore = "needs ../shared")]
 fn every_captured_bpdu_decodes_as_tshark_shows_it() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/captures");
-    if !folder.is_dir() {
-        return eprintln!("skipped: this test reads ../shared/captures, which is not there");
-    }
     for capture in CAPTURES {
         let mut tshark = Command::new("tshark");
         tshark

@@ -6,6 +6,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{Mac, PortInfo, PortNo};
 
 use super::{
@@ -13,7 +14,7 @@ use super::{
 };
 use crate::{
     config::Config,
-    switch::{Draft, Switch},
+    switch::{Draft, Slot, Switch},
 };
 
 pub const CHASSIS_INDEX: u32 = 1;
@@ -47,7 +48,7 @@ pub fn port_alias(config: &Config, name: &str) -> String {
         .into()
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 struct Entity {
     /// The port's number and ifIndex; `None` for the chassis.
     port: Option<(PortNo, u32)>,
@@ -161,12 +162,7 @@ pub fn register(tree: &mut Tree, switch: &Arc<Switch>) -> Watch {
         contained.column(1, |entity| Value::int(entity.index())),
     );
 
-    let watch = Watch {
-        switch: switch.clone(),
-        seen: entities(switch),
-        last_change: Arc::default(),
-        throttle: Throttle::default(),
-    };
+    let watch = Watch::resume(switch);
     let last_change = watch.last_change.clone();
     tree.scalar(objects.join([4, 1]), move || {
         Value::ticks(*last_change.lock())
@@ -228,13 +224,28 @@ pub struct Watch {
 }
 
 impl Watch {
+    /// Starts from what the last control process saw, so that a change between the two is noticed.
+    fn resume(switch: &Arc<Switch>) -> Self {
+        let kept = switch.resume(Slot::Entity);
+        let (seen, last_change) = kept.unwrap_or_else(|| (entities(switch), Duration::ZERO));
+        switch.keep(Slot::Entity, &(&seen, last_change));
+        Self {
+            switch: switch.clone(),
+            seen,
+            last_change: Arc::new(Mutex::new(last_change)),
+            throttle: Throttle::default(),
+        }
+    }
+
     pub fn poll(&mut self, now: Instant) -> Option<Notification> {
         let entities = entities(&self.switch);
         let due = if entities == self.seen {
             self.throttle.release(now, TRAP_INTERVAL)
         } else {
+            let uptime = self.switch.uptime();
+            self.switch.keep(Slot::Entity, &(&entities, uptime));
             self.seen = entities;
-            *self.last_change.lock() = self.switch.uptime();
+            *self.last_change.lock() = uptime;
             self.throttle.admit(now, TRAP_INTERVAL)
         };
         due.then(|| Notification::new(Oid::mib2([47, 2, 0, 1])))

@@ -1,8 +1,9 @@
 //! What the agent counts, for SNMPv2-MIB, Prometheus and `show snmp` alike.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-use crate::mib::Oid;
+use crate::{
+    mib::Oid,
+    switch::{Counter, Slot, Switch},
+};
 
 /// Why a message was not served.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -113,34 +114,35 @@ impl Failure {
 }
 
 #[derive(Debug, Default)]
-pub struct Count(AtomicU64);
-
-impl Count {
-    pub fn add(&self) {
-        self.0.fetch_add(1, Relaxed);
-    }
-
-    pub fn get(&self) -> u64 {
-        self.0.load(Relaxed)
-    }
-}
-
-#[derive(Debug, Default)]
 pub struct Counters {
     /// Datagrams received, good or bad.
-    pub packets: Count,
+    pub packets: Counter,
     /// Requests from a known community or user, or from the AgentX master.
-    pub requests: Count,
+    pub requests: Counter,
     /// Handshakes, which also count as unknown engine IDs.
-    pub discoveries: Count,
+    pub discoveries: Counter,
     /// Traps sent and informs acknowledged, for each receiver.
-    pub notifications_sent: Count,
-    pub notifications_lost: Count,
-    failures: [Count; FAILURES.len()],
+    pub notifications_sent: Counter,
+    pub notifications_lost: Counter,
+    failures: [Counter; FAILURES.len()],
 }
 
 impl Counters {
-    pub fn of(&self, failure: Failure) -> &Count {
+    /// Goes on from the counts of the last control process.
+    pub fn resume(switch: &Switch) -> Self {
+        let [packets, requests, discoveries, sent, lost, failures @ ..] =
+            switch.counters::<{ 5 + FAILURES.len() }>(Slot::Snmp);
+        Self {
+            packets,
+            requests,
+            discoveries,
+            notifications_sent: sent,
+            notifications_lost: lost,
+            failures,
+        }
+    }
+
+    pub fn of(&self, failure: Failure) -> &Counter {
         &self.failures[failure as usize]
     }
 

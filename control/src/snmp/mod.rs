@@ -56,7 +56,7 @@ pub struct Agent {
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Agent>> {
     let listener = Listener::new()?;
     let sockets = listener.bind_first(switch)?;
-    let counters = Arc::default();
+    let counters = Arc::new(Counters::resume(switch));
     let credentials = Arc::new(Credentials::load(switch)?);
 
     let mut tree = Tree::default();

@@ -1,6 +1,20 @@
 //! Memory that outlives the control process, so that its successor can resume.
+//!
+//! A poller must never see a value go back. So a checkpoint is written before what it holds can be
+//! read, and a count that is kept apart from any other state is a [`Counter`].
 
-use std::{fs::File, io, os::unix::fs::FileExt};
+use std::{
+    fs::File,
+    io,
+    os::unix::fs::FileExt,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+};
+
+use rustix::mm::{MapFlags, ProtFlags, mmap};
+use serde::{Serialize, de::DeserializeOwned};
+use tracing::warn;
+
+use super::Switch;
 
 /// Each protocol that resumes has a slot of its own.
 #[derive(Debug, Clone, Copy)]
@@ -14,10 +28,14 @@ pub(crate) enum Slot {
     Interfaces,
     Vlans,
     Entity,
+    /// What the switch counts itself.
+    Switch,
 }
 
 /// The file is sparse, so room costs nothing.
 const HALF_BYTES: u64 = 1 << 24;
+/// The room for one slot's counters. It is a whole number of pages on any machine.
+const COUNTER_BYTES: usize = 1 << 16;
 /// The length of what is stored, with the half that holds it in the lowest bit.
 type Header = [u8; 8];
 
@@ -28,6 +46,10 @@ pub(crate) struct Checkpoints(pub File);
 impl Slot {
     fn header_offset(self) -> u64 {
         (self as usize * size_of::<Header>()) as u64
+    }
+
+    fn counters_offset(self) -> u64 {
+        (1 + self as u64) * COUNTER_BYTES as u64
     }
 
     fn offset(self, half: u64) -> u64 {
@@ -59,6 +81,84 @@ impl Checkpoints {
         let read = self.0.read_exact_at(&mut bytes, slot.offset(header & 1));
         read.ok().map(|()| bytes)
     }
+
+    /// The slot's counters, as the last control process left them.
+    pub fn counters<const N: usize>(&self, slot: Slot) -> [Counter; N] {
+        const { assert!(N * size_of::<u64>() < COUNTER_BYTES) };
+        match self.map(slot) {
+            Ok(shared) => std::array::from_fn(|place| Counter(Place::Shared(&shared[place]))),
+            Err(error) => {
+                warn!("the {slot:?} counters start from zero, as they cannot be mapped: {error}");
+                std::array::from_fn(|_| Counter::default())
+            }
+        }
+    }
+
+    fn map(&self, slot: Slot) -> io::Result<&'static [AtomicU64; COUNTER_BYTES / 8]> {
+        let offset = slot.counters_offset();
+        // Makes the file long enough. No counter reaches the last byte.
+        (self.0).write_all_at(&[0], offset + COUNTER_BYTES as u64 - 1)?;
+        let (anywhere, access) = (std::ptr::null_mut(), ProtFlags::READ | ProtFlags::WRITE);
+        let shared = MapFlags::SHARED;
+        // SAFETY: the kernel picks an unused, page-aligned address. The mapping is never undone,
+        // the file never shrinks, and any bytes are valid atomics.
+        Ok(unsafe { &*mmap(anywhere, COUNTER_BYTES, access, shared, &self.0, offset)?.cast() })
+    }
+}
+
+/// A count that the next control process goes on from. The default one is kept nowhere.
+#[derive(Debug)]
+pub(crate) struct Counter(Place);
+
+#[derive(Debug)]
+enum Place {
+    Shared(&'static AtomicU64),
+    Private(AtomicU64),
+}
+
+impl Default for Counter {
+    fn default() -> Self {
+        Self(Place::Private(AtomicU64::new(0)))
+    }
+}
+
+impl Counter {
+    fn cell(&self) -> &AtomicU64 {
+        match &self.0 {
+            Place::Shared(cell) => cell,
+            Place::Private(cell) => cell,
+        }
+    }
+
+    pub fn add(&self) {
+        self.cell().fetch_add(1, Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.cell().load(Relaxed)
+    }
+}
+
+impl Switch {
+    /// Keeps `state` for the next control process.
+    pub(crate) fn keep(&self, slot: Slot, state: &impl Serialize) {
+        match serde_json::to_vec(state) {
+            Ok(bytes) => self.checkpoint(slot, &bytes),
+            Err(error) => warn!("cannot make the {slot:?} checkpoint: {error}"),
+        }
+    }
+
+    /// What the last control process gave to [`keep`](Self::keep).
+    pub(crate) fn resume<T: DeserializeOwned>(&self, slot: Slot) -> Option<T> {
+        serde_json::from_slice(&self.restore(slot)?)
+            .inspect_err(|error| warn!("cannot resume from the {slot:?} checkpoint: {error}"))
+            .ok()
+    }
+
+    /// Each call maps memory for good, so call it once, at start.
+    pub(crate) fn counters<const N: usize>(&self, slot: Slot) -> [Counter; N] {
+        self.checkpoints.counters(slot)
+    }
 }
 
 #[cfg(test)]
@@ -77,5 +177,19 @@ mod tests {
         checkpoints.0.write_all_at(b"thi", unused_half).unwrap();
         assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"second");
         assert_eq!(checkpoints.read(Slot::Lmp).unwrap(), b"other");
+    }
+
+    #[test]
+    fn counters_go_on_from_where_they_were_left() {
+        let checkpoints = Checkpoints(tempfile::tempfile().unwrap());
+        let [_, second] = checkpoints.counters(Slot::Snmp);
+        second.add();
+        second.add();
+        checkpoints.write(Slot::Snmp, b"state").unwrap();
+
+        let counts = |slot| checkpoints.counters::<2>(slot).map(|it| it.get());
+        assert_eq!(counts(Slot::Snmp), [0, 2]);
+        assert_eq!(counts(Slot::Idrp), [0, 0]);
+        assert_eq!(checkpoints.read(Slot::Snmp).unwrap(), b"state");
     }
 }

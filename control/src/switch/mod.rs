@@ -27,7 +27,7 @@ use trestle_dataplane::{
 
 pub use self::change::{CommitError, Draft};
 pub(crate) use self::{
-    checkpoint::{Checkpoints, Slot},
+    checkpoint::{Checkpoints, Counter, Slot},
     view::View,
 };
 use crate::{
@@ -70,6 +70,7 @@ impl Switch {
         tables: Tables,
         injector: Injector,
     ) -> std::io::Result<Self> {
+        let [dropped_notifications] = checkpoints.counters(Slot::Switch);
         Ok(Self {
             welcome,
             view,
@@ -82,7 +83,7 @@ impl Switch {
             held: Mutex::default(),
             stp: stp::Shared::default(),
             services: RwLock::default(),
-            notifications: notifications::Queue::new(),
+            notifications: notifications::Queue::new(dropped_notifications),
             last_turn: Mutex::new(Instant::now()),
         })
     }
@@ -212,7 +213,7 @@ impl Switch {
         self.notifications.offer(notification);
     }
 
-    /// Those that [`Self::notify`] had no room for, since this control process started.
+    /// Those that [`Self::notify`] had no room for, since the bridge started.
     pub fn notifications_dropped(&self) -> u64 {
         self.notifications.dropped()
     }

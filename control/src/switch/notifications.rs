@@ -1,9 +1,8 @@
 //! The notifications that wait for the SNMP agent.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use crossbeam::channel::{Receiver, Sender, bounded};
 
+use super::Counter;
 use crate::mib::Notification;
 
 const CAPACITY: usize = 1024;
@@ -11,16 +10,16 @@ const CAPACITY: usize = 1024;
 pub(super) struct Queue {
     sender: Sender<Notification>,
     pub receiver: Receiver<Notification>,
-    dropped: AtomicU64,
+    dropped: Counter,
 }
 
 impl Queue {
-    pub fn new() -> Self {
+    pub fn new(dropped: Counter) -> Self {
         let (sender, receiver) = bounded(CAPACITY);
         Self {
             sender,
             receiver,
-            dropped: AtomicU64::new(0),
+            dropped,
         }
     }
 
@@ -28,7 +27,8 @@ impl Queue {
         if self.sender.try_send(notification).is_ok() {
             return;
         }
-        let dropped = self.dropped.fetch_add(1, Relaxed) + 1;
+        self.dropped.add();
+        let dropped = self.dropped();
         // Ever more rarely, so that a storm of events cannot fill the log.
         if dropped.is_power_of_two() {
             tracing::warn!(
@@ -39,7 +39,7 @@ impl Queue {
     }
 
     pub fn dropped(&self) -> u64 {
-        self.dropped.load(Relaxed)
+        self.dropped.get()
     }
 }
 
@@ -49,7 +49,7 @@ mod tests {
 
     #[test]
     fn a_full_queue_keeps_the_oldest_and_counts_the_rest() {
-        let queue = Queue::new();
+        let queue = Queue::new(Counter::default());
         (0..=1024).for_each(|number| queue.offer(Notification::standard(number)));
         assert_eq!(queue.dropped(), 1);
         let kept = queue.receiver.try_iter();

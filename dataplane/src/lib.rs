@@ -38,7 +38,7 @@ pub use dataplane::{Dataplane, MAX_STATICS, Options};
 pub use doorbell::Doorbell;
 pub use error::Error;
 pub use fdb::{DEFAULT_FDB_CAPACITY, FDB_CAPACITIES, FdbEntry};
-pub use forward::{Explanation, Probe, Rule, explain};
+pub use forward::{Explanation, Probe, Rule, explain, explain_with_ports};
 pub use inject::Injector;
 pub use kernel::{
     requirements::{check_kernel, check_privileges},
@@ -48,7 +48,10 @@ pub use mac::{Mac, ParseMacError};
 pub use multicast::{Multicast, SnoopedVlan};
 pub use policy::{DEFAULT_VLAN, Mirror, Policy, PortPolicy, StaticEntry, VlanMembers};
 pub use port::{Datapath, MAX_PORTS, PortInfo, PortMode, PortNo, PortSet, PortSpec, PortState};
-pub use ports::{Inspection, MAX_MTU, check_port, ethernet_interfaces, inspect};
+pub use ports::{
+    Inspection, LocalSettings, MAX_MTU, check_port, ethernet_interfaces, inspect, interface_exists,
+    interface_index,
+};
 pub use punt::{Punt, PuntKind, Punts};
 pub use remote::{Handles, Remote};
 pub use tables::{Dimensions, Tables, WorkerStatus};

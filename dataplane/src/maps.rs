@@ -135,6 +135,7 @@ impl Maps {
         let outdated = left_a_vlan
             | (old.bridging - rules.bridging)
             | (old.learners - rules.learners)
+            | rules.impostors(&self.tables)
             | rules.bridging.iter().filter(over_limit).collect();
         self.tables.flush(if rules.vlan_aware == old.vlan_aware {
             outdated

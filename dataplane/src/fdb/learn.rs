@@ -14,6 +14,8 @@ pub enum Learned {
     Nothing,
     NewStation,
     MovedFrom(PortNo),
+    /// The address is this local port's, and stays there.
+    BelongsTo(PortNo),
     TableFull,
     PortFull,
 }

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::{Groups, Rule, Rules, View};
 use crate::{
-    Mac, Multicast, Policy, PortNo, PortSet, Tables, clock,
+    Mac, Multicast, Policy, PortInfo, PortNo, PortSet, Tables, clock,
     fdb::{Learned, StationKey, Stations},
     header::{Header, IPV4, IPV6},
 };
@@ -37,6 +37,17 @@ pub fn explain(
     multicast: &Multicast,
     probe: Probe,
 ) -> Explanation {
+    explain_with_ports(tables, policy, multicast, &[], probe)
+}
+
+/// As [`explain`], and `ports` tell it the addresses of the local ports.
+pub fn explain_with_ports(
+    tables: &Tables,
+    policy: &Policy,
+    multicast: &Multicast,
+    ports: &[PortInfo],
+    probe: Probe,
+) -> Explanation {
     let (ether_type, payload) = packet_to(probe.destination, multicast);
     let header = Header {
         destination: probe.destination,
@@ -47,7 +58,9 @@ pub fn explain(
     };
     let mut frame = Vec::new();
     header.emit(&mut frame);
-    let (rules, now) = (Rules::new(policy), clock::now());
+    let (mut rules, now) = (Rules::new(policy), clock::now());
+    let locals = ports.iter().filter(|it| it.local && it.mode.is_some());
+    rules.own = locals.map(|port| (port.mac, port.number)).collect();
     let view = View {
         rules: &rules,
         groups: &Groups::new(multicast.clone()),

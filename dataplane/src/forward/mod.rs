@@ -6,14 +6,16 @@
 mod batch;
 mod explain;
 mod groups;
+mod own;
 mod rules;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
 pub(crate) use batch::{BATCH, HEAD_LEN, Lookups};
-pub use explain::{Explanation, Probe, explain};
+pub use explain::{Explanation, Probe, explain, explain_with_ports};
 pub(crate) use groups::Groups;
+pub(crate) use own::OwnAddresses;
 pub(crate) use rules::Rules;
 pub use verdict::Rule;
 pub(crate) use verdict::Verdict;
@@ -67,8 +69,11 @@ impl<S: Stations> View<'_, S> {
             Err(reason) => return refuse(reason),
         };
         let settings = self.rules.port(ingress);
-        if settings.learning {
-            let source = StationKey::new(vlan, header.source);
+        let source = StationKey::new(vlan, header.source);
+        let owner = self.rules.owner(header.source, vlan);
+        if let Some(owner) = owner.filter(|owner| *owner != ingress) {
+            taught(source, Learned::BelongsTo(owner));
+        } else if settings.learning {
             taught(
                 source,
                 self.stations
@@ -114,7 +119,7 @@ impl<S: Stations> View<'_, S> {
         let others = some(
             wanted - PortSet::only(ingress),
             match rule {
-                Rule::Known => DropReason::SamePort,
+                Rule::Known | Rule::Local => DropReason::SamePort,
                 Rule::Static => DropReason::StaticFilter,
                 _ => DropReason::NoEgress,
             },
@@ -146,6 +151,9 @@ impl<S: Stations> View<'_, S> {
         if let Some(allowed) = rules.static_ports(destination, vlan, ingress) {
             let learned = learned.filter(|port| allowed.contains(*port));
             return (Rule::Static, learned.map_or(allowed, PortSet::only));
+        }
+        if let Some(port) = rules.owner(destination, vlan) {
+            return (Rule::Local, PortSet::only(port));
         }
         if let Some(port) = learned {
             return (Rule::Known, PortSet::only(port));

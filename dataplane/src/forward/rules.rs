@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use trestle_ebpf::layout::{STATIC_DOUBT, StaticRoute, VLAN_IDS};
 
+use super::OwnAddresses;
 use crate::{
     MAX_PORTS, Mac, Mirror, Policy, PortNo, PortPolicy, PortSet, StaticEntry, VlanMembers,
     header::{Header, VID_BITS, is_tag},
 };
 
+#[derive(Clone)]
 pub(crate) struct Rules {
     pub vlan_aware: bool,
     pub flood_bpdus: bool,
@@ -24,6 +26,8 @@ pub(crate) struct Rules {
     pub flood_unicast: PortSet,
     pub flood_multicast: PortSet,
     pub flood_broadcast: PortSet,
+    /// No policy has these: the port manager knows them.
+    pub own: OwnAddresses,
     /// Ports that send at least one VLAN tagged.
     trunks: PortSet,
     ports: [PortPolicy; MAX_PORTS],
@@ -73,6 +77,7 @@ impl Rules {
             flood_unicast: ports_where(|port| port.flood_unicast),
             flood_multicast: ports_where(|port| port.flood_multicast),
             flood_broadcast: ports_where(|port| port.flood_broadcast),
+            own: OwnAddresses::new(),
             trunks,
             ports: std::array::from_fn(|index| {
                 policy

@@ -14,6 +14,7 @@ pub enum Rule {
     Snooped,
     Punted,
     Dropped(DropReason),
+    Local,
 }
 
 impl Rule {
@@ -21,6 +22,7 @@ impl Rule {
         match self {
             Self::Known => "known_unicast",
             Self::Static => "static_entry",
+            Self::Local => "local_address",
             Self::UnknownUnicast => "unknown_unicast",
             Self::Multicast => "multicast",
             Self::Broadcast => "broadcast",
@@ -34,6 +36,7 @@ impl Rule {
         match self {
             Self::Known => "the destination was learned on this port",
             Self::Static => "a static entry names the ports",
+            Self::Local => "the destination is the address of this local port",
             Self::UnknownUnicast => "the destination is not in the FDB, so the frame floods",
             Self::Multicast => "multicast that snooping does not narrow floods",
             Self::Broadcast => "a broadcast floods",

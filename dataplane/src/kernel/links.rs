@@ -113,6 +113,8 @@ pub struct VethEnd<'a> {
     /// 0 lets the kernel choose.
     pub index: u32,
     pub namespace: Option<BorrowedFd<'a>>,
+    /// Given at creation, since udev replaces an address that the kernel drew.
+    pub mac: Option<Mac>,
 }
 
 /// The interfaces of the network namespace in which this is first used.
@@ -252,10 +254,13 @@ impl Links {
         let describe = |end: VethEnd<'_>, bytes: &mut Vec<u8>| {
             let attributes =
                 rt_link::PushLinkAttrs::new(bytes).push_ifname_bytes(end.name.as_bytes());
-            let attributes = attributes
+            let mut attributes = attributes
                 .push_mtu(mtu)
                 .push_num_rx_queues(1)
                 .push_num_tx_queues(1);
+            if let Some(mac) = end.mac {
+                attributes = attributes.push_address(&mac.0);
+            }
             if let Some(namespace) = end.namespace {
                 attributes.push_net_ns_fd(namespace.as_raw_fd() as u32);
             }

@@ -1,18 +1,67 @@
 //! The local port: a veth pair, one end for the machine's own stack and the other a port.
 
-use super::Manager;
+mod ip;
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use super::{MAX_MTU, Manager};
 use crate::{
-    Error,
+    Dataplane, Error, Mac, PortNo,
     error::Context,
+    forward::{OwnAddresses, Rules},
     kernel::links::{Interface, Links, VethEnd},
 };
 
 /// Both ends are in the machine's namespace, so they outlive a killed process. This marks them
 /// as ours to use again, with whatever addresses the user gave them.
 const MARK: &str = "Trestle's own, behind its local port";
+const DEFAULT_MTU: u32 = 1500;
+
+/// What the machine's end of a local port is given.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LocalSettings {
+    /// Without one, the kernel draws a new one each time.
+    pub mac: Option<Mac>,
+    /// Without one, the smallest of the other ports'.
+    pub mtu: Option<u32>,
+    pub addresses: Vec<IpNet>,
+    /// Default routes, at most one for each family.
+    pub gateways: Vec<IpAddr>,
+}
+
+#[derive(Default)]
+pub(super) struct Local {
+    wanted: LocalSettings,
+    pair: Option<Pair>,
+    /// Why an address or a gateway is missing. The port carries frames all the same.
+    fault: Option<Error>,
+}
+
+/// A veth pair, and what it has been given.
+struct Pair {
+    inner: u32,
+    given: LocalSettings,
+    /// As last seen. Anybody may change it.
+    mac: Mac,
+    /// The MTU that we gave it, until somebody sets another.
+    our_mtu: Option<u32>,
+    /// A killed process may have left addresses and routes that are no longer wanted.
+    may_have_leftovers: bool,
+}
 
 /// The machine's end and the bridge's, if they exist.
 pub(super) fn find(links: &mut Links, name: &str) -> Result<Option<(Interface, Interface)>, Error> {
+    let refuse = |why| {
+        Err(Error::new(format!(
+            "cannot create the local port {name}: {why}; choose another name"
+        )))
+    };
+    if name.contains('%') {
+        return refuse("the kernel takes % for the place of a number");
+    }
     let Some(outer) = links.named(name).context("cannot list the interfaces")? else {
         return Ok(None);
     };
@@ -20,34 +69,232 @@ pub(super) fn find(links: &mut Links, name: &str) -> Result<Option<(Interface, I
         Ok(Some(inner)) if inner.alias == MARK && matches!(outer.peer, Some((_, None))) => {
             Ok(Some((outer, inner)))
         }
-        _ => Err(Error::new(format!(
-            "cannot create the local port {name}: that interface exists; choose another name"
-        ))),
+        _ => refuse("that interface exists"),
+    }
+}
+
+impl Dataplane {
+    /// Sets up the machine's end of a local port, and keeps it so until the port is removed.
+    ///
+    /// Call it before the port is added too, so that the port never shows another MAC address.
+    pub fn set_local(&self, number: PortNo, settings: LocalSettings) -> Result<(), Error> {
+        let mut manager = self.manager.lock();
+        let local = manager.locals.entry(number).or_default();
+        if local.wanted == settings {
+            return Ok(());
+        }
+        (local.wanted, local.fault) = (settings, None);
+        manager.refresh_and_log(number);
+        manager.check_local(number)
+    }
+
+    /// Says why a local port lacks one of its settings, if it does.
+    pub fn check_local(&self, number: PortNo) -> Result<(), Error> {
+        self.manager.lock().check_local(number)
     }
 }
 
 impl Manager {
-    /// The machine's end and the bridge's, made if need be.
-    pub(super) fn local_pair(&mut self, name: &str) -> Result<(Interface, Interface), Error> {
-        let failed = format!("cannot create the local port {name}");
-        if let Some((outer, mut inner)) = find(&mut self.links, name)? {
-            if inner.mtu != outer.mtu && self.links.set_mtu(inner.index, outer.mtu).is_ok() {
-                inner.mtu = outer.mtu;
-            }
-            return Ok((outer, inner));
+    fn check_local(&self, number: PortNo) -> Result<(), Error> {
+        let fault = self.locals.get(&number).and_then(|it| it.fault.clone());
+        fault.map_or(Ok(()), Err)
+    }
+
+    /// The machine's end and the bridge's, made if need be, and in step with their settings.
+    pub(super) fn local_pair(
+        &mut self,
+        number: PortNo,
+        name: &str,
+    ) -> Result<(Interface, Interface), Error> {
+        let smallest_mtu = self.smallest_mtu();
+        let local = self.locals.entry(number).or_default();
+        let ends = local.synchronise(&mut self.links, number, name, smallest_mtu);
+        self.publish_own_addresses()?;
+        ends
+    }
+
+    /// Deletes the port's pair, unless it never became ours.
+    pub(super) fn remove_local(&mut self, number: PortNo) {
+        if let Some(pair) = self.locals.remove(&number).and_then(|local| local.pair) {
+            let _ = self.links.delete(pair.inner);
+            let _ = self.publish_own_addresses();
         }
-        let end = |name| VethEnd {
-            name,
-            ..VethEnd::default()
+    }
+
+    fn smallest_mtu(&self) -> u32 {
+        let bridging = self.maps.rules().bridging;
+        (self.ports.iter())
+            .filter(|(number, port)| !port.spec.local && bridging.contains(**number))
+            .filter_map(|(_, port)| Some(port.attachment.as_ref()?.interface.mtu))
+            .min()
+            .map_or(DEFAULT_MTU, |mtu| mtu.min(MAX_MTU))
+    }
+
+    pub(super) fn own_addresses(&self) -> OwnAddresses {
+        (self.locals.iter())
+            .filter_map(|(number, local)| Some((local.pair.as_ref()?.mac, *number)))
+            .collect()
+    }
+
+    fn publish_own_addresses(&mut self) -> Result<(), Error> {
+        if self.maps.rules().own == self.own_addresses() {
+            return Ok(());
+        }
+        self.set_rules(Rules::clone(self.maps.rules()))
+    }
+}
+
+impl Local {
+    fn synchronise(
+        &mut self,
+        links: &mut Links,
+        number: PortNo,
+        name: &str,
+        smallest_mtu: u32,
+    ) -> Result<(Interface, Interface), Error> {
+        let (mut outer, mut inner) = match self.known_ends(links)? {
+            Some(ends) => ends,
+            None => self.take_pair(links, name, smallest_mtu)?,
         };
-        let outer = self
-            .links
-            .create_veth(end(name), end("trestle-l%d"), 1500)
-            .context(&failed)?;
-        self.links
-            .set_alias(outer.peer.map_or(0, |(inner, _)| inner), MARK)
-            .context(&failed)?;
-        self.links.set_up(outer.index, true).context(&failed)?;
-        find(&mut self.links, name)?.ok_or_else(|| Error::new(failed))
+        let Some(pair) = &mut self.pair else {
+            return Ok((outer, inner));
+        };
+        let link = pair.set_link(links, &self.wanted, &mut outer, smallest_mtu);
+        if inner.mtu != outer.mtu && links.set_mtu(inner.index, outer.mtu).is_ok() {
+            inner.mtu = outer.mtu;
+        }
+        pair.mac = outer.mac;
+        let fault = link.and(pair.set_ip(&self.wanted, &outer, number)).err();
+        if let Some(fault) = fault.as_ref().filter(|_| fault != self.fault) {
+            tracing::warn!("{fault}");
+        }
+        self.fault = fault;
+        Ok((outer, inner))
+    }
+
+    /// Found from the bridge's end, since the machine's may have been renamed.
+    fn known_ends(&mut self, links: &mut Links) -> Result<Option<(Interface, Interface)>, Error> {
+        let failed = "cannot list the interfaces";
+        let Some(pair) = &self.pair else {
+            return Ok(None);
+        };
+        if let Some(inner) = links.numbered(pair.inner, None).context(failed)? {
+            if let Some((outer, None)) = inner.peer
+                && let Some(outer) = links.numbered(outer, None).context(failed)?
+            {
+                return Ok(Some((outer, inner)));
+            }
+            // The machine's end has left the namespace, and must not keep the MAC address.
+            let _ = links.delete(inner.index);
+        }
+        self.pair = None;
+        Ok(None)
+    }
+
+    /// Takes the pair that a killed process left, or makes one.
+    fn take_pair(
+        &mut self,
+        links: &mut Links,
+        name: &str,
+        smallest_mtu: u32,
+    ) -> Result<(Interface, Interface), Error> {
+        let failed = format!("cannot create the local port {name}");
+        let mtu = self.wanted.mtu.unwrap_or(smallest_mtu);
+        let left = find(links, name)?;
+        if let Some((_, inner)) = &left {
+            // Another bridge's local port must keep its settings.
+            let spec = crate::PortSpec {
+                name: name.to_owned(),
+                local: true,
+                ..Default::default()
+            };
+            super::check::check(links, &spec, inner)?;
+        } else {
+            let end = |name, mac| VethEnd {
+                name,
+                mac,
+                ..VethEnd::default()
+            };
+            let outer = links
+                .create_veth(end(name, self.wanted.mac), end("trestle-l%d", None), mtu)
+                .context(&failed)?;
+            links
+                .set_alias(outer.peer.map_or(0, |(inner, _)| inner), MARK)
+                .context(&failed)?;
+        }
+        let (mut outer, inner) = find(links, name)?.ok_or_else(|| Error::new(&failed))?;
+        ip::prepare(&outer, &self.wanted);
+        links.set_up(outer.index, true).context(&failed)?;
+        outer.admin_up = true;
+        self.pair = Some(Pair {
+            inner: inner.index,
+            given: LocalSettings::default(),
+            mac: outer.mac,
+            our_mtu: Some(outer.mtu).filter(|found| [mtu, DEFAULT_MTU].contains(found)),
+            may_have_leftovers: left.is_some(),
+        });
+        Ok((outer, inner))
+    }
+}
+
+impl Pair {
+    /// As on a Linux bridge, what `ip link set` gives holds, here until the setting next changes.
+    fn set_link(
+        &mut self,
+        links: &mut Links,
+        wanted: &LocalSettings,
+        outer: &mut Interface,
+        smallest_mtu: u32,
+    ) -> Result<(), Error> {
+        if wanted.mac != self.given.mac {
+            if let Some(mac) = wanted.mac.filter(|mac| *mac != outer.mac) {
+                ip::change_mac(outer, mac)
+                    .context(format!("cannot give {} the address {mac}", outer.name))?;
+                outer.mac = mac;
+            }
+            self.given.mac = wanted.mac;
+        }
+        if wanted.mtu == self.given.mtu && self.our_mtu != Some(outer.mtu) {
+            self.our_mtu = None;
+            return Ok(());
+        }
+        let mtu = wanted.mtu.unwrap_or(smallest_mtu);
+        if mtu != outer.mtu {
+            links
+                .set_mtu(outer.index, mtu)
+                .context(format!("cannot give {} the MTU {mtu}", outer.name))?;
+            outer.mtu = mtu;
+        }
+        (self.given.mtu, self.our_mtu) = (wanted.mtu, Some(mtu));
+        Ok(())
+    }
+
+    /// The kernel drops routes and IPv6 addresses when a link goes down, so this is done again
+    /// and again.
+    fn set_ip(
+        &mut self,
+        wanted: &LocalSettings,
+        outer: &Interface,
+        number: PortNo,
+    ) -> Result<(), Error> {
+        let has_ip = |it: &LocalSettings| !it.addresses.is_empty() || !it.gateways.is_empty();
+        if !(has_ip(wanted) || has_ip(&self.given) || self.may_have_leftovers) {
+            return Ok(());
+        }
+        let mut stack = ip::Stack::of(outer);
+        if self.may_have_leftovers || wanted.gateways != self.given.gateways {
+            let stays = |gateway: &&IpAddr| self.given.gateways.contains(gateway);
+            stack.remove_gateways_but(&Vec::from_iter(wanted.gateways.iter().filter(stays)));
+            self.given.gateways.clone_from(&wanted.gateways);
+        }
+        stack.remove_addresses(&self.given.addresses, &wanted.addresses)?;
+        self.given.addresses.clone_from(&wanted.addresses);
+        self.may_have_leftovers = false;
+        if !outer.admin_up {
+            return Ok(());
+        }
+        ip::prepare(outer, wanted);
+        let addresses = stack.add_addresses(&wanted.addresses);
+        addresses.and(stack.add_gateways(&wanted.gateways, number))
     }
 }

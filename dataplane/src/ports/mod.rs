@@ -11,6 +11,7 @@ mod pair;
 mod pools;
 mod refresh;
 mod sockets;
+mod transient;
 
 use std::{
     collections::BTreeMap,
@@ -23,7 +24,9 @@ pub(crate) use board::Board;
 pub use check::check_port;
 use crew::Crew;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
+pub use local::LocalSettings;
 use pools::Pools;
+pub use transient::{interface_exists, interface_index};
 use trestle_ebpf::MapFds;
 
 use crate::{
@@ -51,6 +54,8 @@ struct Port {
 pub(crate) struct Manager {
     datapath: Datapath,
     ports: BTreeMap<PortNo, Port>,
+    locals: BTreeMap<PortNo, local::Local>,
+    transient: PortSet,
     pub board: Arc<Board>,
     crew: Crew,
     pools: Pools,
@@ -80,6 +85,8 @@ impl Manager {
         Ok(Self {
             datapath: options.datapath,
             ports: BTreeMap::new(),
+            locals: BTreeMap::new(),
+            transient: PortSet::EMPTY,
             board: Arc::new(Board::new(Arc::clone(&maps.tables))),
             pools: Pools::new(
                 options.expected_ports.div_ceil(crew.len())
@@ -154,23 +161,17 @@ impl Manager {
 
     pub fn remove_port(&mut self, number: PortNo) {
         let Some(port) = self.ports.remove(&number) else {
-            return;
+            return self.remove_local(number);
         };
         self.board.withdraw(number);
         self.taps
             .iter()
             .filter(|tap| tap.port == number)
             .for_each(|tap| tap.end());
-        let was_ours = port.attachment.is_some();
         if let Some(attachment) = port.attachment {
             self.detach(number, attachment);
         }
-        if port.spec.local
-            && was_ours
-            && let Ok(Some((outer, _))) = local::find(&mut self.links, &port.spec.name)
-        {
-            let _ = self.links.delete(outer.index);
-        }
+        self.remove_local(number);
     }
 
     pub fn set_port_up(&mut self, number: PortNo, up: bool) -> Result<(), Error> {
@@ -209,7 +210,8 @@ impl Manager {
         self.ports.insert(number, port);
     }
 
-    pub fn set_rules(&mut self, rules: Rules) -> Result<(), Error> {
+    pub fn set_rules(&mut self, mut rules: Rules) -> Result<(), Error> {
+        rules.own = self.own_addresses();
         let rules = Arc::new(rules);
         // The workers go first, so that nothing is learned by the old rules after the flush.
         self.crew.tell_all(|| Command::Rules(Arc::clone(&rules)));

@@ -38,12 +38,13 @@ impl Manager {
         let far = VethEnd {
             name: &name,
             index,
-            namespace: None,
+            ..VethEnd::default()
         };
         let near = VethEnd {
             name: "trestle-x%d",
             index: 0,
             namespace: Some(self.namespace.outside()),
+            mac: None,
         };
         let far = self
             .namespace

@@ -56,7 +56,8 @@ impl Manager {
     }
 
     fn synchronise(&mut self, number: PortNo, port: &mut Port) -> Result<(), Error> {
-        let (shown, interface) = self.look_up(port)?;
+        let (shown, interface) = self.look_up(number, port)?;
+        self.refuse_successor(number, &shown)?;
         if let Some(replaced) = port
             .attachment
             .take_if(|attachment| attachment.interface.index != interface.index)
@@ -125,9 +126,9 @@ impl Manager {
     }
 
     /// The interface that users know the port by, and the one to attach to.
-    fn look_up(&mut self, port: &Port) -> Result<(Interface, Interface), Error> {
+    fn look_up(&mut self, number: PortNo, port: &Port) -> Result<(Interface, Interface), Error> {
         if port.spec.local {
-            return self.local_pair(&port.spec.name);
+            return self.local_pair(number, &port.spec.name);
         }
         check::find(&mut self.links, &port.spec.name)
             .map(|interface| (interface.clone(), interface))

@@ -269,8 +269,11 @@ impl Worker<'_> {
             Learned::NewStation => add(&counters.learned, 1),
             Learned::TableFull => add(&counters.fdb_full, 1),
             Learned::PortFull => add(&counters.address_limit, 1),
-            Learned::MovedFrom(from) => {
-                add(&counters.moved, 1);
+            Learned::MovedFrom(from) | Learned::BelongsTo(from) => {
+                add(
+                    &counters.moved,
+                    (learned == Learned::MovedFrom(from)).into(),
+                );
                 // A full queue holds evidence enough.
                 let _ = self.common.moves.push(Move {
                     station,

@@ -1,0 +1,42 @@
+//! The machine's own MAC addresses, which stay on their local ports whatever is heard elsewhere.
+//!
+//! Only [`View::decide`](super::View::decide) knows of them. The batch path and the cut-through
+//! go by the FDB, which never has such an address on another port, so they pay nothing for this.
+
+use trestle_ebpf::layout::VLAN_IDS;
+
+use super::Rules;
+use crate::{DEFAULT_VLAN, Mac, PortNo, PortSet, Tables};
+
+/// Each local port's address.
+pub(crate) type OwnAddresses = Vec<(Mac, PortNo)>;
+
+impl Rules {
+    /// The local port that has `address` in `vlan`.
+    #[inline]
+    pub fn owner(&self, address: Mac, vlan: u16) -> Option<PortNo> {
+        let is_in_vlan = |port| !self.vlan_aware || self.vlan(vlan).members.contains(port);
+        (self.own.iter())
+            .find(|(own, port)| *own == address && is_in_vlan(*port))
+            .map(|(_, port)| *port)
+    }
+
+    /// The ports that learned one of the machine's addresses before these rules came.
+    pub fn impostors(&self, tables: &Tables) -> PortSet {
+        let vlans = match self.vlan_aware {
+            true => 0..VLAN_IDS as u16,
+            false => DEFAULT_VLAN..DEFAULT_VLAN + 1,
+        };
+        let impostor = |address, vlan| {
+            let owner = self.owner(address, vlan)?;
+            Some(tables.fdb_get(vlan, address)?.port).filter(|port| *port != owner)
+        };
+        (self.own.iter())
+            .flat_map(|&(address, _)| {
+                vlans
+                    .clone()
+                    .filter_map(move |vlan| impostor(address, vlan))
+            })
+            .collect()
+    }
+}

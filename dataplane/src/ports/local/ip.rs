@@ -1,0 +1,209 @@
+//! The machine's IP stack on a local port: addresses and default routes.
+//!
+//! Ours carry a protocol number of their own. That is how those of a killed process are found,
+//! and why those of `ip address add` or a DHCP client are left alone.
+
+use std::{fs, io, net::IpAddr};
+
+use ipnet::IpNet;
+use netlink_bindings::{rt_addr, rt_link, rt_route};
+use netlink_socket2::NetlinkSocket;
+
+use super::LocalSettings;
+use crate::{Error, Mac, PortNo, error::Context, kernel::links::Interface};
+
+/// No routing daemon has this number in the kernel's rtnetlink.h.
+const PROTOCOL: u8 = 116;
+/// With the port's number, above what `ip route add`, DHCP clients and router advertisements
+/// give: a default route that the machine has already stays in use, so nobody is cut off.
+const METRIC: u32 = 1024;
+
+/// Where this fails, the request that needed it says so.
+fn tune(interface: &Interface, family: &str, key: &str, value: &str) {
+    let path = format!("/proc/sys/net/{family}/conf/{}/{key}", interface.name);
+    if fs::read_to_string(&path).is_ok_and(|old| old.trim() != value) {
+        let _ = fs::write(path, value);
+    }
+}
+
+/// Turns IPv6 on if it is needed. Duplicate address detection would keep services from binding,
+/// and would find nothing at a start, when spanning tree has opened no port yet.
+pub(super) fn prepare(interface: &Interface, wanted: &LocalSettings) {
+    let addresses = wanted.addresses.iter().map(IpNet::addr);
+    let mut all = addresses.chain(wanted.gateways.iter().copied());
+    if all.any(|ip| ip.is_ipv6()) {
+        tune(interface, "ipv6", "accept_dad", "0");
+        tune(interface, "ipv6", "disable_ipv6", "0");
+    }
+}
+
+/// The neighbours are told, or they would use the old address until their caches expire.
+pub(super) fn change_mac(interface: &Interface, mac: Mac) -> io::Result<()> {
+    tune(interface, "ipv4", "arp_notify", "1");
+    tune(interface, "ipv6", "ndisc_notify", "1");
+    let mut request = rt_link::Request::new().op_setlink_do(&rt_link::Ifinfomsg {
+        ifi_index: interface.index as i32,
+        ..Default::default()
+    });
+    request.encode().push_address(&mac.0);
+    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+}
+
+/// An address that the interface has.
+struct Held {
+    address: IpNet,
+    is_ours: bool,
+    is_tentative: bool,
+}
+
+pub(super) struct Stack<'a> {
+    interface: &'a Interface,
+    netlink: NetlinkSocket,
+}
+
+fn family(is_ipv4: bool) -> u8 {
+    if is_ipv4 {
+        libc::AF_INET as u8
+    } else {
+        libc::AF_INET6 as u8
+    }
+}
+
+fn unless(harmless: i32, result: io::Result<()>) -> io::Result<()> {
+    match result {
+        Err(error) if error.raw_os_error() == Some(harmless) => Ok(()),
+        other => other,
+    }
+}
+
+impl<'a> Stack<'a> {
+    pub fn of(interface: &'a Interface) -> Self {
+        Self {
+            interface,
+            netlink: NetlinkSocket::new(),
+        }
+    }
+
+    /// Removes what we gave and is no longer wanted, and what stands in a wanted address's way.
+    pub fn remove_addresses(&mut self, given: &[IpNet], wanted: &[IpNet]) -> Result<(), Error> {
+        for held in self.held().context("cannot list the addresses")? {
+            let address = held.address;
+            let goes = match wanted.contains(&address) {
+                true => held.is_tentative,
+                false => {
+                    let is_in_the_way = wanted.iter().any(|it| it.addr() == address.addr());
+                    held.is_ours || given.contains(&address) || is_in_the_way
+                }
+            };
+            if goes {
+                // Or the other addresses of an IPv4 subnet would go with the first.
+                tune(self.interface, "ipv4", "promote_secondaries", "1");
+                let name = &self.interface.name;
+                unless(libc::EADDRNOTAVAIL, self.remove_address(address))
+                    .context(format!("cannot take the address {address} from {name}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One that fails does not keep the others out.
+    pub fn add_addresses(&mut self, wanted: &[IpNet]) -> Result<(), Error> {
+        let (name, mut result) = (&self.interface.name, Ok(()));
+        for &address in wanted {
+            let added = unless(libc::EEXIST, self.add_address(address));
+            result = result.and(added.context(format!("cannot give {name} the address {address}")));
+        }
+        result
+    }
+
+    /// Removes our default route of each family that has none in `kept`.
+    pub fn remove_gateways_but(&mut self, kept: &[&IpAddr]) {
+        for is_ipv4 in [true, false] {
+            if !kept.iter().any(|gateway| gateway.is_ipv4() == is_ipv4) {
+                // Most often there is none.
+                let _ = self.remove_gateway(is_ipv4);
+            }
+        }
+    }
+
+    pub fn add_gateways(&mut self, wanted: &[IpAddr], port: PortNo) -> Result<(), Error> {
+        let (name, mut result) = (&self.interface.name, Ok(()));
+        for &gateway in wanted {
+            let added = unless(libc::EEXIST, self.add_gateway(gateway, port));
+            result = result.and(added.context(format!("cannot give {name} the gateway {gateway}")));
+        }
+        result
+    }
+
+    fn held(&mut self) -> io::Result<Vec<Held>> {
+        let request = rt_addr::Request::new().op_getaddr_dump(&Default::default());
+        let (mut replies, mut held) = (self.netlink.request(&request)?, Vec::new());
+        while let Some((header, attributes)) = replies.recv().transpose()? {
+            if header.ifa_index == self.interface.index
+                && let Ok(ip) = attributes.get_local().or_else(|_| attributes.get_address())
+                && let Ok(address) = IpNet::new(ip, header.ifa_prefixlen)
+            {
+                held.push(Held {
+                    address,
+                    is_ours: attributes.get_proto().is_ok_and(|it| it == PROTOCOL),
+                    is_tentative: u32::from(header.ifa_flags) & libc::IFA_F_TENTATIVE != 0,
+                });
+            }
+        }
+        Ok(held)
+    }
+
+    fn address_header(&self, address: IpNet) -> rt_addr::Ifaddrmsg {
+        rt_addr::Ifaddrmsg {
+            ifa_family: family(address.addr().is_ipv4()),
+            ifa_prefixlen: address.prefix_len(),
+            ifa_index: self.interface.index,
+            ..Default::default()
+        }
+    }
+
+    fn add_address(&mut self, address: IpNet) -> io::Result<()> {
+        let request = rt_addr::Request::new().set_create().set_excl();
+        let mut request = request.op_newaddr_do(&self.address_header(address));
+        let attributes = (request.encode().push_local(address.addr()))
+            .push_address(address.addr())
+            .push_proto(PROTOCOL);
+        match address {
+            IpNet::V4(subnet) if subnet.prefix_len() >= 31 => drop(attributes),
+            IpNet::V4(subnet) => drop(attributes.push_broadcast(subnet.broadcast())),
+            IpNet::V6(_) => drop(attributes.push_flags(libc::IFA_F_NODAD)),
+        }
+        Ok(self.netlink.request(&request)?.recv_ack()?)
+    }
+
+    fn remove_address(&mut self, address: IpNet) -> io::Result<()> {
+        let mut request = rt_addr::Request::new().op_deladdr_do(&self.address_header(address));
+        (request.encode().push_local(address.addr())).push_address(address.addr());
+        Ok(self.netlink.request(&request)?.recv_ack()?)
+    }
+
+    fn route_header(is_ipv4: bool) -> rt_route::Rtmsg {
+        rt_route::Rtmsg {
+            rtm_family: family(is_ipv4),
+            rtm_table: libc::RT_TABLE_MAIN,
+            rtm_protocol: PROTOCOL,
+            rtm_type: libc::RTN_UNICAST,
+            ..Default::default()
+        }
+    }
+
+    fn add_gateway(&mut self, gateway: IpAddr, port: PortNo) -> io::Result<()> {
+        let request = rt_route::Request::new().set_create().set_append();
+        let mut request = request.op_newroute_do(&Self::route_header(gateway.is_ipv4()));
+        (request.encode().push_oif(self.interface.index))
+            .push_gateway(gateway)
+            .push_priority(METRIC + u32::from(port.get()));
+        Ok(self.netlink.request(&request)?.recv_ack()?)
+    }
+
+    fn remove_gateway(&mut self, is_ipv4: bool) -> io::Result<()> {
+        let mut request = rt_route::Request::new().op_delroute_do(&Self::route_header(is_ipv4));
+        request.encode().push_oif(self.interface.index);
+        Ok(self.netlink.request(&request)?.recv_ack()?)
+    }
+}

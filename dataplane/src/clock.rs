@@ -10,6 +10,12 @@ pub fn now() -> u64 {
     nanos(ClockId::Monotonic)
 }
 
+/// Up to a tick behind [`now`], and several times cheaper.
+#[inline]
+pub(crate) fn coarse() -> u64 {
+    nanos(ClockId::MonotonicCoarse)
+}
+
 /// Nanoseconds on a CPU. Unlike [`now`], this takes a system call.
 pub(crate) fn used_by_this_thread() -> u64 {
     nanos(ClockId::ThreadCPUTime)

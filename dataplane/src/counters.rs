@@ -47,6 +47,7 @@ drop_reasons! {
     TxOverflow "tx_overflow" "the egress port is slower than its traffic",
     NoBuffer "no_buffer" "no buffer was free for a copy of the frame",
     TxFailed "tx_failed" "the egress port's driver dropped the frame",
+    DelayExceeded "delay_exceeded" "the frame's worker was kept from its work for more than a second",
 }
 
 impl DropReason {

@@ -6,7 +6,7 @@ use std::{
     io,
     os::fd::{AsFd, OwnedFd},
     sync::atomic::{
-        AtomicU8, AtomicU32,
+        AtomicU8, AtomicU32, AtomicU64,
         Ordering::{Acquire, Relaxed, Release},
     },
     thread,
@@ -16,14 +16,18 @@ use std::{
 use parking_lot::Mutex;
 use trestle_ebpf::{Mapping, Shareable, shared_memory};
 
-use crate::{PortNo, doorbell::Doorbell, header::HEADER_LEN};
+use crate::{MAX_PORTS, Mac, PortNo, clock, doorbell::Doorbell, header::HEADER_LEN};
 
 const FLUSH_PATIENCE: Duration = Duration::from_millis(200);
 const SLOTS: u32 = 512;
+/// Slots that other frames leave free.
+const FOR_BPDUS: u32 = MAX_PORTS as u32;
 const MAX_LEN: usize = 1528;
+const STP_SAPS: [u8; 2] = [0x42; 2];
 
 #[repr(C)]
 struct Slot {
+    at: AtomicU64,
     port: AtomicU32,
     len: AtomicU32,
     bytes: [AtomicU8; MAX_LEN],
@@ -32,14 +36,38 @@ struct Slot {
 #[repr(C)]
 struct Ring {
     written: AtomicU32,
-    read: AtomicU32,
-    /// Catches up with `read` once the frames have left.
-    sent: AtomicU32,
+    /// Moves past a frame once the worker knows whether it left.
+    done: AtomicU32,
+    /// When each port's first BPDU of a run that did not leave was queued; 0 if the last one left.
+    failing_since: [AtomicU64; MAX_PORTS],
     slots: [Slot; SLOTS as usize],
 }
 
 // SAFETY: made of atomic integers alone.
 unsafe impl Shareable for Ring {}
+
+impl Ring {
+    fn oldest(&self) -> Option<&Slot> {
+        let done = self.done.load(Acquire);
+        (done != self.written.load(Acquire)).then(|| &self.slots[(done % SLOTS) as usize])
+    }
+}
+
+fn is_bpdu(frame: &[u8]) -> bool {
+    frame.starts_with(&Mac::BRIDGE_GROUP.0)
+        && frame.get(HEADER_LEN..HEADER_LEN + 2) == Some(&STP_SAPS)
+}
+
+fn since(time: u64) -> Duration {
+    Duration::from_nanos(clock::now().saturating_sub(time))
+}
+
+/// Where a frame is to go, and when it was queued.
+#[derive(Clone, Copy)]
+pub(crate) struct Injected {
+    pub port: PortNo,
+    pub at: u64,
+}
 
 /// The worker's end.
 pub(crate) struct InjectRing(Mapping<Ring>);
@@ -51,54 +79,62 @@ impl InjectRing {
         Ok((Self(Mapping::new(&memory, 1)?), memory))
     }
 
-    /// Puts the next frame into `frame` and says which port it is for.
     #[inline]
-    pub fn take(&mut self, frame: &mut Vec<u8>) -> Option<PortNo> {
-        let ring = &self.0[0];
-        let read = ring.read.load(Relaxed);
-        if read == ring.written.load(Acquire) {
-            return None;
-        }
-        let slot = &ring.slots[(read % SLOTS) as usize];
+    pub fn is_empty(&self) -> bool {
+        self.0[0].oldest().is_none()
+    }
+
+    /// Copies the next frame into `frame`. It stays in the ring until it is confirmed.
+    pub fn take(&mut self, frame: &mut Vec<u8>) -> Option<Injected> {
+        let slot = self.0[0].oldest()?;
         let len = (slot.len.load(Relaxed) as usize).clamp(HEADER_LEN, MAX_LEN);
         frame.clear();
         frame.extend(slot.bytes[..len].iter().map(|byte| byte.load(Relaxed)));
-        let port = PortNo::from_index(slot.port.load(Relaxed) as usize);
-        ring.read.store(read.wrapping_add(1), Release);
-        Some(port)
+        Some(Injected {
+            port: PortNo::from_index(slot.port.load(Relaxed) as usize),
+            at: slot.at.load(Relaxed),
+        })
     }
 
-    /// Says that the frames taken so far have left.
-    pub fn confirm_sent(&mut self) {
+    /// Says whether the frame that was taken last has `left`.
+    pub fn confirm(&mut self, injected: Injected, frame: &[u8], left: bool) {
         let ring = &self.0[0];
-        ring.sent.store(ring.read.load(Relaxed), Release);
+        let failing_since = &ring.failing_since[injected.port.index()];
+        if is_bpdu(frame) && (left || failing_since.load(Relaxed) == 0) {
+            failing_since.store(if left { 0 } else { injected.at }, Relaxed);
+        }
+        let done = ring.done.load(Relaxed).wrapping_add(1);
+        ring.done.store(done, Release);
     }
 }
 
 /// Sends frames out of ports, whatever their spanning-tree state.
 pub struct Injector {
-    ring: Mutex<Mapping<Ring>>,
+    ring: Mapping<Ring>,
+    writing: Mutex<()>,
     doorbell: Doorbell,
 }
 
 impl Injector {
     pub(crate) fn open(memory: impl AsFd, doorbell: OwnedFd) -> io::Result<Self> {
         Ok(Self {
-            ring: Mutex::new(Mapping::new(memory, 1)?),
+            ring: Mapping::new(memory, 1)?,
+            writing: Mutex::default(),
             doorbell: doorbell.into(),
         })
     }
 
     /// Queues a frame of 14 to 1,528 bytes. Returns false if it is not one, or the ring is full.
     pub fn inject(&self, port: PortNo, frame: &[u8]) -> bool {
-        let mapping = self.ring.lock();
-        let ring = &mapping[0];
+        let (ring, writing) = (&self.ring[0], self.writing.lock());
         let written = ring.written.load(Relaxed);
-        let full = written.wrapping_sub(ring.read.load(Acquire)) >= SLOTS;
+        let room = SLOTS - if is_bpdu(frame) { 0 } else { FOR_BPDUS };
+        let full = written.wrapping_sub(ring.done.load(Acquire)) >= room;
         if full || !(HEADER_LEN..=MAX_LEN).contains(&frame.len()) {
             return false;
         }
         let slot = &ring.slots[(written % SLOTS) as usize];
+        slot.at.store(clock::now(), Relaxed);
         slot.port.store(port.index() as u32, Relaxed);
         slot.len.store(frame.len() as u32, Relaxed);
         slot.bytes
@@ -106,20 +142,33 @@ impl Injector {
             .zip(frame)
             .for_each(|(to, byte)| to.store(*byte, Relaxed));
         ring.written.store(written.wrapping_add(1), Release);
+        drop(writing);
         self.doorbell.ring();
         true
+    }
+
+    /// How long the oldest frame has waited for the worker, if any is waiting.
+    pub fn backlog(&self) -> Option<Duration> {
+        let oldest = self.ring[0].oldest()?;
+        Some(since(oldest.at.load(Relaxed)))
+    }
+
+    /// For how long every BPDU for `port` has failed to leave, if the last one did.
+    pub fn bpdus_failing_for(&self, port: PortNo) -> Option<Duration> {
+        let first = self.ring[0].failing_since[port.index()].load(Relaxed);
+        (first != 0).then(|| since(first))
     }
 
     /// Waits a moment at most until the frames queued so far have left, as a goodbye must
     /// before its port closes.
     pub fn flush(&self) {
-        let written = self.ring.lock()[0].written.load(Relaxed);
-        let started = Instant::now();
+        let (ring, started) = (&self.ring[0], Instant::now());
+        let written = ring.written.load(Relaxed);
         while started.elapsed() < FLUSH_PATIENCE {
-            let sent = self.ring.lock()[0].sent.load(Acquire);
-            // The pause comes last too, for a frame that another worker sends.
+            let done = ring.done.load(Acquire);
+            // The pause comes last too, for a frame that is still in the NIC's ring.
             thread::sleep(Duration::from_millis(1));
-            if sent.wrapping_sub(written) as i32 >= 0 {
+            if done.wrapping_sub(written) as i32 >= 0 {
                 break;
             }
         }
@@ -130,37 +179,61 @@ impl Injector {
 mod tests {
     use super::*;
 
+    const PORT: PortNo = PortNo::from_index(0);
+
+    fn ends() -> (InjectRing, Injector) {
+        let (ring, memory) = InjectRing::create().unwrap();
+        let doorbell = Doorbell::new().unwrap().as_fd().try_clone_to_owned();
+        (ring, Injector::open(memory, doorbell.unwrap()).unwrap())
+    }
+
+    fn bpdu() -> Vec<u8> {
+        [&Mac::BRIDGE_GROUP.0[..], &[2; 6], &[0, 3, 0x42, 0x42, 3]].concat()
+    }
+
+    fn send(ring: &mut InjectRing, leaves: bool) -> Option<(PortNo, Vec<u8>)> {
+        let mut frame = Vec::new();
+        let injected = ring.take(&mut frame)?;
+        ring.confirm(injected, &frame, leaves);
+        Some((injected.port, frame))
+    }
+
     #[test]
-    fn frames_come_out_in_order_and_a_full_ring_refuses() {
-        let (mut ring, memory) = InjectRing::create().unwrap();
-        let injector = Injector::open(
-            memory,
-            Doorbell::new()
-                .unwrap()
-                .as_fd()
-                .try_clone_to_owned()
-                .unwrap(),
-        )
-        .unwrap();
-        let frame_for = |n: u32| {
-            (
+    fn frames_come_out_in_order_and_a_full_ring_has_room_for_bpdus_alone() {
+        let (mut ring, injector) = ends();
+        let frame_for = |n: u32| match n < SLOTS - FOR_BPDUS {
+            true => (
                 PortNo::from_index(n as usize),
                 vec![n as u8; 14 + n as usize],
-            )
+            ),
+            false => (PORT, bpdu()),
         };
-        let mut taken = Vec::new();
         for _lap in 0..2 {
-            assert!(
-                (0..SLOTS)
-                    .map(frame_for)
-                    .all(|(port, frame)| injector.inject(port, &frame))
-            );
-            assert!(!injector.inject(PortNo::from_index(0), &[0; 60]));
-            for (port, frame) in (0..SLOTS).map(frame_for) {
-                assert_eq!((ring.take(&mut taken), &taken), (Some(port), &frame));
+            for n in 0..SLOTS {
+                let (port, frame) = frame_for(n);
+                assert!(n < SLOTS - FOR_BPDUS || !injector.inject(PORT, &[0; 60]));
+                assert!(injector.inject(port, &frame));
             }
-            assert_eq!(ring.take(&mut taken), None);
+            assert!(!injector.inject(PORT, &bpdu()));
+            for n in 0..SLOTS {
+                assert_eq!(send(&mut ring, true), Some(frame_for(n)));
+            }
+            assert_eq!(send(&mut ring, true), None);
         }
-        assert!(!injector.inject(PortNo::from_index(0), &[0; MAX_LEN + 1]));
+        assert!(!injector.inject(PORT, &[0; MAX_LEN + 1]));
+    }
+
+    #[test]
+    fn the_injector_sees_what_waits_and_which_bpdus_failed() {
+        let (mut ring, injector) = ends();
+        for frame in [vec![0; 60], bpdu(), vec![0; 60], bpdu()] {
+            injector.inject(PORT, &frame);
+        }
+        for (leaves, is_failing) in [(false, false), (false, true), (true, true), (true, false)] {
+            assert!(injector.backlog().is_some());
+            send(&mut ring, leaves);
+            assert_eq!(injector.bpdus_failing_for(PORT).is_some(), is_failing);
+        }
+        assert_eq!(injector.backlog(), None);
     }
 }

@@ -12,6 +12,7 @@ mod error;
 mod fdb;
 mod flaps;
 mod forward;
+mod gates;
 mod header;
 mod housekeeping;
 mod inject;
@@ -39,6 +40,7 @@ pub use doorbell::Doorbell;
 pub use error::Error;
 pub use fdb::{DEFAULT_FDB_CAPACITY, FDB_CAPACITIES, FdbEntry};
 pub use forward::{Explanation, Probe, Rule, explain, explain_with_ports};
+pub use gates::{Gate, GateRules};
 pub use inject::Injector;
 pub use kernel::{
     requirements::{check_kernel, check_privileges},

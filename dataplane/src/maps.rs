@@ -19,11 +19,7 @@ use trestle_ebpf::{
 
 use crate::{
     Datapath, Error, FDB_CAPACITIES, Mac, Policy, PortNo, PortSet, PortState, Tables,
-    counters::add,
-    error::Context,
-    fdb,
-    forward::Rules,
-    tables::{Dimensions, members, set_member},
+    counters::add, error::Context, fdb, forward::Rules, tables::Dimensions,
 };
 
 pub(crate) struct Maps {
@@ -93,6 +89,7 @@ impl Maps {
             .set_statics(rules.static_routes())
             .context("cannot store the static entries")?;
         let (old, shared) = (&*self.rules, self.tables.shared());
+        // Spanning tree's gate starts shut where it gains a port, and opens where it has no say.
         let reset = (rules.bridging - old.bridging) | PortSet(rules.guarded.0 ^ old.guarded.0);
         (reset & rules.guarded)
             .iter()
@@ -148,17 +145,6 @@ impl Maps {
 }
 
 impl Tables {
-    /// A port that lost its link may come back plugged in anywhere: it keeps no state or stations.
-    pub(crate) fn set_link(&self, port: PortNo, up: bool) {
-        let shared = self.shared();
-        set_member(&shared.link_up, port, false);
-        if members(&shared.guarded).contains(port) {
-            self.set_port_state(port, PortState::Blocking);
-        }
-        self.flush(PortSet::only(port));
-        set_member(&shared.link_up, port, up);
-    }
-
     /// Other writers' counters cannot be cleared under them, so the manager's lane cancels them.
     pub(crate) fn reset_counters(&self, port: PortNo) {
         for (index, own) in self.manager_lane().ports[port.index()]

@@ -3,12 +3,13 @@
 use std::{
     io,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
+    time::Duration,
 };
 
 use aya::maps::{Map, MapData, RingBuf};
 use trestle_ebpf::layout::PuntHeader;
 
-use crate::{PortNo, header::TYPE_OFFSET};
+use crate::{PortNo, clock, header::TYPE_OFFSET};
 
 /// Each kind has a rate limit of its own on each port.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,6 +66,11 @@ impl Punts {
 
     /// The next frame, if one is waiting.
     pub fn receive(&mut self) -> Option<Punt> {
+        self.receive_with_age().map(|(punt, _)| punt)
+    }
+
+    /// The same, and how long it has waited.
+    pub fn receive_with_age(&mut self) -> Option<(Punt, Duration)> {
         let record = self.0.next()?;
         let (header, bytes) = PuntHeader::split(&record)?;
         let mut frame = bytes.to_vec();
@@ -75,11 +81,13 @@ impl Punts {
             ];
             frame.splice(TYPE_OFFSET..TYPE_OFFSET, tag.concat());
         }
-        Some(Punt {
+        let age = Duration::from_nanos(clock::now().saturating_sub(header.arrived()));
+        let punt = Punt {
             port: PortNo::from_index(header.port.into()),
             kind: *PuntKind::ALL.get(usize::from(header.kind))?,
             frame,
-        })
+        };
+        Some((punt, age))
     }
 }
 

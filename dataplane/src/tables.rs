@@ -94,7 +94,8 @@ impl Tables {
         })
     }
 
-    /// What the port does now: disabled without a link, blocking once the lease has run out.
+    /// What the port does now: disabled without a link or behind a shut gate, blocking once
+    /// the lease has run out.
     pub fn port_state(&self, port: PortNo) -> PortState {
         let shared = self.shared();
         let set = STATES.get(shared.ports[port.index()].state.load(Relaxed) as usize);
@@ -102,14 +103,13 @@ impl Tables {
         match set {
             _ if open.forwarding.contains(port) => PortState::Forwarding,
             _ if open.learning.contains(port) => PortState::Learning,
-            _ if !(members(&shared.link_up) & members(&shared.bridging)).contains(port) => {
-                PortState::Disabled
-            }
+            _ if self.disabled().contains(port) => PortState::Disabled,
             Some(state @ (PortState::Disabled | PortState::Listening)) => *state,
             _ => PortState::Blocking,
         }
     }
 
+    /// Sets spanning tree's gate, without the checks of [`Self::set_tree_gate`].
     /// Takes effect for the cut-through's next frame and the workers' next batch.
     pub fn set_port_state(&self, port: PortNo, state: PortState) {
         let shared = self.shared();
@@ -151,6 +151,18 @@ impl Tables {
                 .load(SeqCst)
                 .saturating_sub(clock::now()),
         )
+    }
+
+    /// Says that the control process is at work, and will say so again within `term`.
+    pub fn heartbeat(&self, term: Duration) {
+        let until = clock::now().saturating_add(term.as_nanos() as u64);
+        self.shared().heartbeat_until.store(until, SeqCst);
+    }
+
+    /// Zero once the control process is overdue. Unlike the lease, it does not depend on BPDUs.
+    pub fn heartbeat_left(&self) -> Duration {
+        let until = self.shared().heartbeat_until.load(SeqCst);
+        Duration::from_nanos(until.saturating_sub(clock::now()))
     }
 
     /// Forgets the stations learned on `ports`, in constant time for each.
@@ -226,7 +238,7 @@ impl Tables {
     #[inline]
     pub(crate) fn open_ports(&self, now: u64) -> OpenPorts {
         let shared = self.shared();
-        let mut usable = members(&shared.link_up) & members(&shared.bridging);
+        let mut usable = PortSet::ALL - self.disabled();
         if now >= shared.lease_until.load(SeqCst) {
             usable = usable - members(&shared.guarded);
         }

@@ -5,12 +5,22 @@
 #pragma once
 #include "maps.h"
 
+/* The ports that an authority other than spanning tree has shut. */
+static __always_inline __u64 shut_ports(struct shared *bridge)
+{
+	struct gates *gates = &bridge->gates;
+
+	return READ(gates->operator_shut) | READ(gates->guard_shut) |
+	       (READ(gates->lmp_enforced) & ~READ(gates->lmp_open));
+}
+
 /* `len` includes any tag. A mirrored or captured port's frames are left to the workers. */
 static __always_inline bool drop_if_blocked(struct ingress *in, const struct frame *frame, __u32 len)
 {
 	struct port_words *words = &in->lane->ports[in->port];
+	__u64 learning = READ(in->bridge->learning) & ~shut_ports(in->bridge);
 
-	if ((READ(in->bridge->learning) | READ(in->bridge->watched)) >> in->port & 1)
+	if ((learning | READ(in->bridge->watched)) >> in->port & 1)
 		return false;
 	words->rx.broadcast += frame->dst == MAC_BITS;
 	words->rx.multicast += frame->dst & 1 && frame->dst != MAC_BITS;

@@ -3,7 +3,7 @@
  * It learns nothing and drops nothing: in any doubt it returns false and the workers decide.
  * It must agree with dataplane/src/forward/ on every frame that it does forward. */
 #pragma once
-#include "maps.h"
+#include "blocked.h"
 
 struct route {
 	__u32 port;
@@ -103,7 +103,7 @@ static __always_inline bool cut_through(struct ingress *in, const struct frame *
 	struct shared *bridge = in->bridge;
 	__u64 ingress = 1ULL << in->port, *clock = read_clock(in), vlan = 1, untagged = 0;
 	__u64 open = READ(bridge->forwarding) & READ(bridge->link_up) & READ(bridge->bridging) &
-		     ~READ(bridge->watched);
+		     ~(READ(bridge->watched) | shut_ports(bridge));
 	bool vlan_aware = READ(bridge->flags) & BRIDGE_VLAN_AWARE;
 
 	if (clock[CLOCK_NANOS] >= READ(bridge->lease_until))

@@ -51,6 +51,14 @@ struct vlan {
 	__u64 untagged;
 };
 
+struct gates {
+	__u64 operator_shut;
+	__u64 guard_shut;
+	__u64 lmp_enforced;
+	__u64 lmp_open;
+	__u64 link_downs[MAX_PORTS];
+};
+
 struct shared {
 	__u64 lease_until;
 	__u64 learning;
@@ -73,6 +81,9 @@ struct shared {
 	__u64 punt_clocks[MAX_PORTS][PUNT_KINDS];
 	__u64 fdb_aged;
 	__u8 port_guesses[PORT_GUESSES];
+	struct gates gates;
+	__u64 heartbeat_until;
+	__u64 punt_marks[MAX_PORTS][PUNT_KINDS];
 };
 
 struct bucket {
@@ -112,7 +123,7 @@ struct punt_record {
 	__u16 len;
 	__u16 tag_type;
 	__u16 tag_control;
-	__u16 padding[3];
+	__u16 time[3];
 	__u8 frame[PUNT_BYTES];
 };
 

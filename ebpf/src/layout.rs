@@ -41,6 +41,8 @@ pub const DROP_MALFORMED: usize = 2;
 pub const DROP_INGRESS_BLOCKED: usize = 4;
 /// A [`StaticRoute::port`] that leaves the decision to the workers.
 pub const STATIC_DOUBT: u16 = 0xffff;
+/// Marks a packet as ours, for the egress guard, which takes the mark off again.
+pub const OUR_MARK: u32 = 0x7e57_e1ed;
 
 #[repr(C)]
 pub struct Port {
@@ -99,6 +101,24 @@ pub struct Shared {
     pub fdb_aged: AtomicU64,
     /// The BPF programs' own note of the port that an ifindex's low bits last stood for.
     port_guesses: [AtomicU8; PORT_GUESSES],
+    pub gates: Gates,
+    /// The control process counts as hung from this time on.
+    pub heartbeat_until: AtomicU64,
+    /// The BPF programs' own note of what each port has put into a crowded punt ring.
+    punt_marks: [[AtomicU64; PUNT_KINDS]; MAX_PORTS],
+}
+
+/// The gates other than spanning tree's, which is [`Shared::learning`] and [`Shared::forwarding`].
+#[repr(C)]
+#[non_exhaustive]
+pub struct Gates {
+    pub operator_shut: AtomicU64,
+    pub guard_shut: AtomicU64,
+    /// Ports that pass frames only while they are in `lmp_open` too.
+    pub lmp_enforced: AtomicU64,
+    pub lmp_open: AtomicU64,
+    /// How often each port's link has dropped. A gate opens only for the present cable.
+    pub link_downs: [AtomicU64; MAX_PORTS],
 }
 
 /// One cache line of the FDB.
@@ -172,10 +192,17 @@ pub struct PuntHeader {
     /// A tag that the kernel had taken out of the frame; 0 for none.
     pub tag_type: u16,
     pub tag_control: u16,
-    padding: [u16; 3],
+    /// When the frame arrived: the top 48 bits of `CLOCK_MONOTONIC`, low ones first.
+    time: [u16; 3],
 }
 
 impl PuntHeader {
+    /// When the frame arrived, in nanoseconds of `CLOCK_MONOTONIC`. It is up to a tick early.
+    pub fn arrived(&self) -> u64 {
+        let [low, middle, high] = self.time.map(u64::from);
+        low << 16 | middle << 32 | high << 48
+    }
+
     /// Splits a record into its header and its frame.
     pub fn split(record: &[u8]) -> Option<(Self, &[u8])> {
         let (header, rest) = record.split_first_chunk::<{ size_of::<Self>() }>()?;
@@ -264,14 +291,15 @@ mod tests {
             layout!(Vlan => "vlan": members untagged),
             layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
                 learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
-                fdb_buckets stations ports vlans punt_clocks fdb_aged port_guesses),
+                fdb_buckets stations ports vlans punt_clocks fdb_aged port_guesses gates heartbeat_until punt_marks),
+            layout!(Gates => "gates": operator_shut guard_shut lmp_enforced lmp_open link_downs),
             layout!(Bucket => "bucket": keys values),
             layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
             layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full
                 address_limit punted punts_limited drops),
             layout!(Lane => "lane": ports worker clock),
             layout!(StaticRoute => "static_route": vlan port),
-            fields!(PuntHeader => "punt_record": port kind len tag_type tag_control),
+            fields!(PuntHeader => "punt_record": port kind len tag_type tag_control time),
             vec![(
                 "__builtin_offsetof(struct punt_record, frame)".into(),
                 size_of::<PuntHeader>() as u64,

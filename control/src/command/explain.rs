@@ -4,7 +4,10 @@ use anyhow::ensure;
 use serde_json::json;
 use trestle_dataplane::Probe;
 
-use super::show::{listed, names};
+use super::{
+    gates,
+    show::{listed, names},
+};
 use crate::{report::Report, switch::Switch, text::or_dash};
 
 pub(super) fn explain(switch: &Switch, probe: Probe) -> anyhow::Result<Report> {
@@ -18,6 +21,11 @@ pub(super) fn explain(switch: &Switch, probe: Probe) -> anyhow::Result<Report> {
     let (egress, tagged) = (names(&ports, found.egress), names(&ports, found.tagged));
     let vlan = found.vlan.filter(|_| switch.policy().vlan_aware);
     let state = switch.tables().port_state(probe.ingress).name();
+    let shut: Vec<_> = (ports.iter())
+        .flat_map(|port| std::iter::repeat(&port.name).zip(gates::shut_at(switch, port)))
+        .collect();
+    let shut_json =
+        (shut.iter()).map(|(port, it)| json!({"port": port, "gate": it.gate, "why": it.why}));
 
     let report = Report::new(json!({
         "port": ingress,
@@ -29,6 +37,7 @@ pub(super) fn explain(switch: &Switch, probe: Probe) -> anyhow::Result<Report> {
         "why": found.rule.meaning(),
         "egress": egress,
         "tagged": tagged,
+        "shut": Vec::from_iter(shut_json),
     }));
     let with_tag = |name: &&str| match tagged.contains(name) {
         true => format!("{name} (tagged)"),
@@ -38,7 +47,7 @@ pub(super) fn explain(switch: &Switch, probe: Probe) -> anyhow::Result<Report> {
         true => "no port".into(),
         false => listed(egress.iter().map(with_tag)),
     };
-    Ok(report.fields([
+    let report = report.fields([
         ("Arrives on", format!("{} ({state})", or_dash(ingress))),
         ("VLAN", or_dash(vlan)),
         ("Leaves by", leaves_by),
@@ -46,5 +55,10 @@ pub(super) fn explain(switch: &Switch, probe: Probe) -> anyhow::Result<Report> {
             "Rule",
             format!("{}: {}", found.rule.name(), found.rule.meaning()),
         ),
-    ]))
+    ]);
+    let rows = (shut.iter()).map(|(port, it)| [(*port).clone(), it.gate.into(), it.why.clone()]);
+    Ok(match shut.is_empty() {
+        true => report,
+        false => report.table(["Port", "Shut by", "Why"], rows),
+    })
 }

@@ -6,6 +6,7 @@ mod explain;
 mod fdb;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzz;
+mod gates;
 mod peer;
 mod server;
 mod show;

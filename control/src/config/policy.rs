@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use trestle_dataplane::{Mirror, Policy, PortNo, PortPolicy, PortSet, StaticEntry, VlanMembers};
+use trestle_dataplane::{
+    GateRules, Mirror, Policy, PortNo, PortPolicy, PortSet, StaticEntry, VlanMembers,
+};
 
 use super::{Accept, Config, PortConfig};
 
@@ -45,6 +47,16 @@ impl Config {
                 })
             }),
         }
+    }
+
+    /// Which gates the settings shut, or hand to LMP.
+    pub(crate) fn gate_rules(&self, number: impl Fn(&str) -> Option<PortNo>) -> GateRules {
+        let shut = (self.ports.iter()).filter(|port| !port.enabled || port.stp.blocked);
+        let enforced = self.lmp.iter().flat_map(|lmp| lmp.enforced_ports());
+        let mut rules = GateRules::default();
+        rules.shut_by_operator = shut.filter_map(|port| number(&port.name)).collect();
+        rules.enforced_by_lmp = enforced.filter_map(&number).collect();
+        rules
     }
 
     fn vlan_members(&self, ports: &[(PortNo, &PortConfig)]) -> BTreeMap<u16, VlanMembers> {

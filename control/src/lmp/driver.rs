@@ -156,6 +156,7 @@ impl Driver {
             self.switch.hold_port(port, held.contains(port));
         }
         self.held = held;
+        super::gate::apply(&self.switch, &self.config, &self.seen.1, held);
     }
 
     fn send(&mut self, transmit: Transmit) {

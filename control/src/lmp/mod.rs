@@ -7,6 +7,7 @@ mod config;
 mod driver;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzz;
+mod gate;
 mod host;
 mod id;
 mod machine;

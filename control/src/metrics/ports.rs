@@ -1,6 +1,6 @@
 //! The metrics of each port.
 
-use trestle_dataplane::{DropReason, Policy, PortCounters, PortInfo, PortState, PuntKind};
+use trestle_dataplane::{DropReason, Gate, Policy, PortCounters, PortInfo, PortState, PuntKind};
 
 use super::Samples;
 use crate::{config::Config, switch::Switch};
@@ -20,6 +20,17 @@ pub fn report(switch: &Switch, samples: &mut Samples) {
                 &label,
                 tables.port_state(port.number) == PortState::Forwarding,
             );
+        for &gate in Gate::ALL {
+            samples
+                .gauge(
+                    "port_gate_shut",
+                    "Whether this gate keeps the port from forwarding.",
+                )
+                .with(
+                    &[label[0], ("gate", gate.name())],
+                    tables.shut_by(gate).contains(port.number),
+                );
+        }
         samples
             .gauge("port_fdb_entries", "Addresses learned on the port.")
             .with(&label, tables.fdb_len_on(port.number));

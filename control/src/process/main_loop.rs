@@ -67,8 +67,8 @@ impl MainLoop {
         if links_changed || woken {
             self.stp.reconfigure();
         }
-        for bpdu in std::iter::from_fn(|| self.bpdus.receive()).take(BPDUS_A_TURN) {
-            self.stp.handle_bpdu(bpdu.port, bpdu.frame);
+        for (bpdu, age) in std::iter::from_fn(|| self.bpdus.receive_with_age()).take(BPDUS_A_TURN) {
+            self.stp.handle_bpdu(bpdu.port, bpdu.frame, age);
         }
         let now = Instant::now();
         self.deadline = now

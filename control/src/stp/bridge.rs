@@ -14,6 +14,7 @@ use super::history::{History, Trap};
 use super::log::{self, Cause, Line};
 use super::machines::{self, BestOffer};
 use super::port::{Link, Port, Role};
+use super::timers::Timer;
 use super::vector::{BridgeId, PortId, Times, Vector};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -139,6 +140,24 @@ impl Bridge {
     pub fn migrate(&mut self, number: PortNo) {
         if let Some(port) = self.port_mut(number) {
             port.mcheck = true;
+        }
+    }
+
+    /// The port's last BPDU did not leave, so it sends another. Once its neighbour may be about to
+    /// give up on it, the silence says nothing of who is there, and the port must not forward.
+    pub fn handle_send_failure(&mut self, number: PortNo, failing_for: Duration) {
+        let patience = self.config.hello_time * 5 / 4;
+        // A host that reads nothing, such as a paused virtual machine, is no danger.
+        let Some(port) = self.port_mut(number).filter(|port| !port.oper_edge) else {
+            return;
+        };
+        port.new_info = true;
+        if port.role == Role::Designated && failing_for >= patience {
+            let max_age = port.designated_times.max_age;
+            port.agreed = false;
+            port.disputed |= port.learn;
+            port.timers.start(Timer::ForwardDelay, max_age);
+            port.timers.start(Timer::EdgeDelay, port.edge_delay());
         }
     }
 

@@ -11,7 +11,7 @@ use std::{io, thread};
 
 use crossbeam::channel::{Sender, bounded};
 use tracing::{info, warn};
-use trestle_dataplane::{MAX_PORTS, PortInfo, PortNo, PortSet, PortState};
+use trestle_dataplane::{Gate, MAX_PORTS, PortInfo, PortNo, PortSet, PortState};
 
 use super::bridge::{Bridge, Outcome};
 use super::config::PortConfig;
@@ -25,6 +25,8 @@ use crate::switch::{Slot, Switch};
 use crate::system::boot_clock;
 
 const QUEUED_LINES: usize = 4096;
+/// A worker that takes each frame within this time is at work again.
+const PROMPT: Duration = Duration::from_millis(100);
 
 /// The state of each port, and how often its link has dropped.
 type States = [Option<(PortState, u64)>; MAX_PORTS];
@@ -35,8 +37,13 @@ pub struct Driver {
     log: Sender<Line>,
     /// Whether the bridge holds anything that a lapse of the lease would make stale.
     has_run: bool,
+    /// The lease has run out, and frames still wait for the worker.
+    stalled: bool,
+    /// A BPDU that arrived earlier is stale, since the machines started afresh after it.
+    fresh_from: Duration,
     outdated: bool,
-    bpdus: Vec<(PortNo, Vec<u8>)>,
+    /// With the time at which each arrived.
+    bpdus: Vec<(PortNo, Vec<u8>, Duration)>,
     /// Only changes are written. The data plane blocks a port whose link drops, and that must stand
     /// until the machines have seen the drop.
     applied: States,
@@ -64,6 +71,8 @@ impl Driver {
             bridge,
             log: start_logging()?,
             has_run,
+            stalled: false,
+            fresh_from: Duration::ZERO,
             outdated: true,
             bpdus: Vec::new(),
         })
@@ -74,8 +83,8 @@ impl Driver {
         self.outdated = true;
     }
 
-    pub fn handle_bpdu(&mut self, port: PortNo, frame: Vec<u8>) {
-        self.bpdus.push((port, frame));
+    pub fn handle_bpdu(&mut self, port: PortNo, frame: Vec<u8>, age: Duration) {
+        (self.bpdus).push((port, frame, boot_clock().saturating_sub(age)));
     }
 
     /// Acts on all that has happened, and says how soon a timer runs out. It also renews the
@@ -83,7 +92,7 @@ impl Driver {
     pub fn step(&mut self) -> Option<Duration> {
         let clock = boot_clock();
         self.bridge.advance(clock);
-        self.renew_lease();
+        self.renew_lease(clock);
         self.notice_overrides();
         if std::mem::take(&mut self.outdated) {
             self.read_switch();
@@ -91,8 +100,15 @@ impl Driver {
         for port in self.switch.stp().take_migrations().iter() {
             self.bridge.migrate(port);
         }
-        for (port, frame) in self.bpdus.drain(..) {
-            self.bridge.handle_frame(port, &frame);
+        for (port, frame, arrived) in self.bpdus.drain(..) {
+            if arrived >= self.fresh_from {
+                self.bridge.handle_frame(port, &frame);
+            }
+        }
+        for port in PortSet::ALL.iter() {
+            if let Some(time) = self.switch.injector.bpdus_failing_for(port) {
+                self.bridge.handle_send_failure(port, time);
+            }
         }
 
         let outcome = self.bridge.settle();
@@ -114,16 +130,35 @@ impl Driver {
         self.bridge.config.hello_time * 3 / 2
     }
 
-    fn renew_lease(&mut self) {
-        let held = self.switch.tables().renew_lease(self.lease());
-        if std::mem::replace(&mut self.has_run, true) && !held && self.bridge.config.enabled {
-            let text = "away for longer than its lease, so the ports start again from discarding";
+    /// The lease runs from the last moment by which every BPDU had left. A BPDU is due a hello
+    /// time after the last, so it still ends half a hello time before any neighbour gives up.
+    fn renew_lease(&mut self, clock: Duration) {
+        let (tables, backlog) = (self.switch.tables(), self.switch.injector.backlog());
+        tables.heartbeat(self.lease());
+        let term = match backlog {
+            Some(waited) if self.stalled && waited > PROMPT => Duration::ZERO,
+            _ => self.lease().saturating_sub(backlog.unwrap_or_default()),
+        };
+        let held = tables.renew_lease(term);
+        let had_run = std::mem::replace(&mut self.has_run, true);
+        let was_stalled = std::mem::replace(&mut self.stalled, term.is_zero());
+        self.outdated |= was_stalled != self.stalled;
+        if held {
+            return;
+        }
+        // A neighbour repeats itself every hello time, so nothing older is still its word.
+        self.fresh_from = clock.saturating_sub(self.bridge.config.hello_time);
+        if had_run && !was_stalled && self.bridge.config.enabled {
+            let cause = match self.stalled {
+                true => "no BPDU has left",
+                false => "away",
+            };
+            let effect = "so the ports start again from discarding";
             self.log(Line {
                 warning: true,
-                text: text.into(),
+                text: format!("{cause} for longer than its lease, {effect}"),
             });
             self.bridge.restart(PortSet::ALL);
-            self.bpdus.clear();
             self.applied.fill(None);
             self.outdated = true;
         }
@@ -160,13 +195,18 @@ impl Driver {
     }
 
     fn link(&self, config: &Config, port: &PortInfo) -> Option<Link> {
-        let settings = &config.port(&port.name)?.stp;
+        let configured = config.port(&port.name)?;
+        let settings = &configured.stp;
+        let bpdu_filter = settings.bpdu_filter || port.local;
+        let unverified = self.switch.tables().shut_by(Gate::Lmp);
         Some(Link {
             name: port.name.clone(),
             address: port.mac,
             up: port.link_up,
             downs: port.link_downs,
-            held: self.switch.is_held(port.number),
+            shut: !configured.enabled,
+            stalled: self.stalled && config.stp.enabled && !bpdu_filter,
+            held: self.switch.is_held(port.number) || unverified.contains(port.number),
             mirrors: self
                 .switch
                 .policy()
@@ -175,21 +215,23 @@ impl Driver {
             speed_mbps: port.speed_mbps,
             full_duplex: port.full_duplex,
             config: PortConfig {
-                bpdu_filter: settings.bpdu_filter || port.local,
+                bpdu_filter,
                 ..settings.clone()
             },
         })
     }
 
     fn apply_states(&mut self) {
-        let wanted = wanted_states(&self.bridge);
+        let (tables, wanted) = (self.switch.tables(), wanted_states(&self.bridge));
+        let tripped = self.bridge.ports.iter().filter(|port| port.guard_tripped);
+        tables.set_guard_gates(tripped.map(|port| port.number()).collect());
         for starting in [false, true] {
             for port in PortSet::ALL.iter() {
-                if let Some((state, _)) = wanted[port.index()]
+                if let Some((state, link_downs)) = wanted[port.index()]
                     && (state == PortState::Forwarding) == starting
                     && wanted[port.index()] != self.applied[port.index()]
                 {
-                    self.switch.tables().set_port_state(port, state);
+                    tables.set_tree_gate(port, link_downs, state);
                 }
             }
         }
@@ -234,16 +276,9 @@ fn bridge_id(switch: &Switch, config: &Config) -> BridgeId {
 
 fn wanted_states(bridge: &Bridge) -> States {
     let mut states = [None; MAX_PORTS];
-    for port in &bridge.ports {
-        // A port outside the protocol is left open while its link is down, so that it forwards as
-        // soon as the link returns, even if this process is away.
-        let open = port.link.config.bpdu_filter && !port.is_barred();
-        let state = if open {
-            PortState::Forwarding
-        } else {
-            port.state()
-        };
-        states[port.number().index()] = Some((state, port.link.downs));
+    // Spanning tree has no gate on a port outside the protocol.
+    for port in (bridge.ports.iter()).filter(|port| !port.link.config.bpdu_filter) {
+        states[port.number().index()] = Some((port.state(), port.link.downs));
     }
     states
 }

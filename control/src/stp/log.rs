@@ -179,10 +179,14 @@ fn role_reason(bridge: &Bridge, port: &Port) -> String {
 }
 
 fn why_disabled(port: &Port) -> &'static str {
-    if port.guard_tripped {
-        "BPDU guard saw a BPDU; remove the bridge, then take the port down and up"
+    if port.link.shut {
+        "the operator shut it"
+    } else if port.guard_tripped {
+        "BPDU guard saw a BPDU and shut it; remove the bridge, then take the port down and up"
     } else if !port.link.up {
         "its link is down"
+    } else if port.link.stalled {
+        "no BPDU can leave"
     } else if port.link.held {
         "link management holds it"
     } else if port.link.mirrors {
@@ -207,6 +211,7 @@ fn causes(bridge: &Bridge) -> String {
         let name = &port.link.name;
         Some(match port.cause? {
             Cause::Enabled => format!("{name} came up"),
+            Cause::Disabled if port.link.shut || port.guard_tripped => format!("{name} was shut"),
             Cause::Disabled => format!("{name} went down"),
             Cause::Received => format!("{name} heard from {}", port.port_priority.bridge),
             Cause::Expired => format!("what {name} had heard expired"),

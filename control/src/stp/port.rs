@@ -9,7 +9,7 @@ use trestle_dataplane::{Mac, PortNo, PortState};
 use super::bpdu::Bpdu;
 use super::config::{Choice, PortConfig};
 use super::log::{Cause, Reported, StateReason};
-use super::machines::{Migration, TopologyChange};
+use super::machines::{MIGRATE_TIME, Migration, TopologyChange};
 use super::timers::{Timer, Timers};
 use super::vector::{PortId, Times, Vector};
 
@@ -72,6 +72,10 @@ pub struct Link {
     pub up: bool,
     /// Rises each time the link drops.
     pub downs: u64,
+    /// The operator has shut the port.
+    pub shut: bool,
+    /// No BPDU of this bridge can leave.
+    pub stalled: bool,
     /// Link management keeps the port out of use.
     pub held: bool,
     /// The port gets mirrored frames, and so takes no part in bridging.
@@ -202,7 +206,9 @@ impl Port {
 
     /// Whether something other than its link keeps the port out of the tree.
     pub fn is_barred(&self) -> bool {
-        self.link.held || self.link.mirrors || self.link.config.blocked || self.guard_tripped
+        let link = &self.link;
+        let by_settings = link.shut || link.mirrors || link.config.blocked;
+        by_settings || link.stalled || link.held || self.guard_tripped
     }
 
     /// Whether the port's information is in line with the last choice of roles.
@@ -222,6 +228,14 @@ impl Port {
             times.hello_time
         } else {
             times.forward_delay
+        }
+    }
+
+    /// EdgeDelay (17.20.4)
+    pub fn edge_delay(&self) -> u8 {
+        match self.link.is_point_to_point() {
+            true => MIGRATE_TIME,
+            false => self.designated_times.max_age,
         }
     }
 

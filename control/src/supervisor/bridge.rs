@@ -172,7 +172,8 @@ fn apply(
     for port in &leaving {
         dataplane.remove_port(port.number);
     }
-    dataplane.set_policy(&policy(to))?;
+    let gates = to.config.gate_rules(|name| to.number(name));
+    (dataplane.tables()).change_gate_rules(gates, || dataplane.set_policy(&policy(to)))?;
     for port in &to.config.ports {
         let number = to.number(&port.name).context("no port number is free")?;
         let was_waiting = |it: &PortInfo| it.number == number && it.mode.is_none();

@@ -94,7 +94,7 @@ impl Supervisor {
             }
             let is_ready = matches!(start.get(), Some(Ok(())));
             let patience = match is_ready {
-                true => tables.lease_left().saturating_sub(LEASE_MARGIN),
+                true => tables.heartbeat_left().saturating_sub(LEASE_MARGIN),
                 false => START_PATIENCE.saturating_sub(born.elapsed()),
             };
             if patience.is_zero() {

@@ -5,6 +5,7 @@ pub mod ethtool;
 pub mod links;
 mod napi;
 pub mod netns;
+pub mod packet;
 pub mod requirements;
 pub mod scheduling;
 pub mod watch;

@@ -74,6 +74,7 @@ impl Board {
         let dropped =
             old.is_some_and(|(old, last)| old.link_up && (!info.link_up || seen != *last));
         info.link_downs = old.map_or(0, |(old, _)| old.link_downs) + u64::from(dropped);
+        (self.tables).note_link_downs(info.number, Some(info.link_downs));
         if dropped || old.is_none_or(|(old, _)| old.link_up != info.link_up) {
             self.tables.set_link(info.number, info.link_up);
         }
@@ -103,6 +104,7 @@ impl Board {
     pub fn withdraw(&self, port: PortNo) {
         self.ports.lock().remove(&port);
         self.warnings.lock().remove(&port);
+        self.tables.note_link_downs(port, None);
         self.tables.set_link(port, false);
         let _ = self.changed.0.try_send(());
     }

@@ -13,7 +13,8 @@ use crate::{
     error::Context,
     forward::Rules,
     inject::InjectRing,
-    worker::{Command, Common, Worker},
+    kernel::packet::PacketSocket,
+    worker::{Command, Common, ProtocolSender, Worker},
 };
 
 pub(crate) struct Crew {
@@ -29,23 +30,24 @@ impl Crew {
         cpus: &[usize],
     ) -> Result<(Self, OwnedFd), Error> {
         let (ring, memory) = InjectRing::create().context("cannot create the inject ring")?;
-        let (mut crew, mut ring) = (
+        let socket = PacketSocket::open().context("cannot open a packet socket")?;
+        let (mut crew, mut protocol) = (
             Self {
                 common: Arc::new(common),
                 workers: Vec::new(),
             },
-            Some(ring),
+            Some(ProtocolSender { ring, socket }),
         );
         for index in 0..crew.common.mailboxes.len() {
             let (sender, commands) = unbounded();
-            let (common, rules, ring, cpu) = (
+            let (common, rules, protocol, cpu) = (
                 Arc::clone(&crew.common),
                 Arc::clone(rules),
-                ring.take(),
+                protocol.take(),
                 cpus.get(index).copied(),
             );
             let work = move || {
-                let mut worker = Worker::new(index, &common, rules, ring);
+                let mut worker = Worker::new(index, &common, rules, protocol);
                 worker.place(cpu);
                 worker.run(&common.tables.fdb(), &commands);
             };

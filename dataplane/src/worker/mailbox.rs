@@ -95,6 +95,10 @@ impl Mailbox {
         self.protocol.is_empty() && self.bridged.is_empty()
     }
 
+    pub fn len(&self) -> usize {
+        self.protocol.len() + self.bridged.len()
+    }
+
     pub fn take(&self) -> Option<Parcel> {
         self.protocol.pop().or_else(|| self.bridged.pop())
     }

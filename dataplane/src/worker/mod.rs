@@ -3,10 +3,12 @@
 //! On the way of a frame it takes no lock, allocates nothing, and writes only its own memory.
 
 mod command;
+mod late;
 mod mailbox;
 mod pace;
 mod pool;
 mod precedence;
+mod protocol;
 mod receive;
 mod rings;
 mod transmit;
@@ -22,6 +24,7 @@ pub(crate) use mailbox::{Common, Priority};
 use pace::Pace;
 pub(crate) use pool::{Area, HEADROOM, Pool};
 use precedence::Precedence;
+pub(crate) use protocol::ProtocolSender;
 pub(crate) use receive::Inlet;
 use receive::Scratch;
 pub(crate) use rings::{Buffer, Desc, RxRings, TxRings};
@@ -34,7 +37,6 @@ use crate::{
     counters::add,
     fdb::Stations,
     forward::{BATCH, Groups, Rules, View},
-    inject::InjectRing,
     kernel::scheduling::pin_to,
 };
 
@@ -43,6 +45,9 @@ const REPORT_NANOS: u64 = 1_000_000;
 const IDLE_WAKE: Duration = Duration::from_millis(250);
 /// Nothing says when a full device can send again.
 const RETRY: Duration = Duration::from_millis(1);
+/// The maximum bridge transit delay of IEEE 802.1D. An older frame may have gone round this bridge
+/// meanwhile, and would arrive twice.
+const MAX_TRANSIT_NANOS: u64 = clock::SECOND;
 
 pub(crate) struct Worker<'a> {
     index: usize,
@@ -52,7 +57,9 @@ pub(crate) struct Worker<'a> {
     groups: Arc<Groups>,
     inlets: Vec<Inlet>,
     out: Transmitter<'a>,
-    inject: Option<InjectRing>,
+    protocol: Option<ProtocolSender>,
+    /// From this time on, what waits in the rings may be too old to forward.
+    deadline: u64,
     precedence: Option<Precedence>,
     stopped: bool,
 }
@@ -62,7 +69,7 @@ impl<'a> Worker<'a> {
         index: usize,
         common: &'a Common,
         rules: Arc<Rules>,
-        inject: Option<InjectRing>,
+        protocol: Option<ProtocolSender>,
     ) -> Self {
         let lane = common.tables.worker_lane(index);
         Self {
@@ -73,7 +80,8 @@ impl<'a> Worker<'a> {
             groups: Arc::default(),
             inlets: Vec::new(),
             out: Transmitter::new(common, lane),
-            inject,
+            protocol,
+            deadline: u64::MAX,
             precedence: None,
             stopped: false,
         }
@@ -110,6 +118,10 @@ impl<'a> Worker<'a> {
             let (rules, groups) = (Arc::clone(&self.rules), Arc::clone(&self.groups));
             let (mut now, mut last_report) = (clock::now(), 0);
             while commands.is_empty() {
+                if now > self.deadline {
+                    self.discard_late_frames(&mut scratch);
+                }
+                self.deadline = now + MAX_TRANSIT_NANOS + IDLE_WAKE.as_nanos() as u64;
                 let worked = self.round(stations, (&rules, &groups), &mut scratch, now);
                 let started = std::mem::replace(&mut now, clock::now());
                 if worked {
@@ -141,11 +153,8 @@ impl<'a> Worker<'a> {
         scratch: &mut Scratch,
         now: u64,
     ) -> bool {
-        let mut worked = self.send_for_others(&mut scratch.whole);
+        let mut worked = self.send_protocol_frames(&mut scratch.whole) | self.send_for_others();
         self.out.flush();
-        if let (true, Some(ring)) = (worked, &mut self.inject) {
-            ring.confirm_sent();
-        }
         for inlet in 0..self.inlets.len() {
             let open = self.common.tables.open_ports(now);
             let view = View {
@@ -165,20 +174,20 @@ impl<'a> Worker<'a> {
         worked
     }
 
-    /// Stages a batch of the frames that the control process and other workers handed over.
+    /// Stages a batch of the frames that other workers handed over.
     #[inline]
-    fn send_for_others(&mut self, frame: &mut Vec<u8>) -> bool {
+    fn send_for_others(&mut self) -> bool {
         let mailbox = &self.common.mailboxes[self.index];
         let mut sent = 0;
-        while sent < BATCH {
-            if let Some(port) = self.inject.as_mut().and_then(|ring| ring.take(frame)) {
-                self.out.send(port, frame, Priority::Protocol);
-            } else if let Some(parcel) = (!mailbox.is_empty()).then(|| mailbox.take()).flatten() {
-                self.out.send(parcel.port, &parcel.frame, parcel.priority);
-                mailbox.recycle(parcel);
-            } else {
-                break;
+        while sent < BATCH
+            && !mailbox.is_empty()
+            && let Some(parcel) = mailbox.take()
+        {
+            match clock::coarse() > self.deadline {
+                true => self.discard_late_parcel(&parcel),
+                false => self.out.send(parcel.port, &parcel.frame, parcel.priority),
             }
+            mailbox.recycle(parcel);
             sent += 1;
         }
         sent > 0

@@ -30,8 +30,29 @@ pub(crate) struct Inlet {
     pub finishes_checksums: bool,
 }
 
+impl Inlet {
+    /// Takes whole frames from the ring, and returns how many descriptors they have.
+    #[inline(always)]
+    pub(super) fn take_batch(&mut self, descs: &mut [Desc; BATCH + MAX_PIECES]) -> usize {
+        let mut count = self.rings.receive(&mut descs[..BATCH]);
+        if count == 0 {
+            return 0;
+        }
+        // The kernel publishes whole frames, so the rest of a long one is there.
+        while descs[count - 1].has_more()
+            && descs
+                .get_mut(count..=count)
+                .is_some_and(|next| self.rings.receive(next) == 1)
+        {
+            count += 1;
+        }
+        self.held = self.held.saturating_sub(count);
+        count
+    }
+}
+
 pub(super) struct Scratch {
-    descs: [Desc; BATCH + MAX_PIECES],
+    pub descs: [Desc; BATCH + MAX_PIECES],
     lookups: Lookups,
     known: [PortNo; BATCH],
     pub whole: Vec<u8>,
@@ -69,20 +90,16 @@ impl Worker<'_> {
         now: u64,
     ) -> bool {
         let inlet = &mut self.inlets[inlet];
-        let mut count = inlet.rings.receive(&mut scratch.descs[..BATCH]);
+        let count = inlet.take_batch(&mut scratch.descs);
         if count == 0 {
             return false;
         }
-        // The kernel publishes whole frames, so the rest of a long one is there.
-        while scratch.descs[count - 1].has_more()
-            && scratch
-                .descs
-                .get_mut(count..=count)
-                .is_some_and(|next| inlet.rings.receive(next) == 1)
-        {
-            count += 1;
+        // The worker may have been stopped since the round began, with `view` as it was then.
+        if clock::coarse() > self.deadline {
+            let (port, pool) = (inlet.port, inlet.pool);
+            self.discard_late_batch(port, pool, &scratch.descs[..count]);
+            return true;
         }
-        inlet.held = inlet.held.saturating_sub(count);
         let origin = Origin {
             port: inlet.port,
             pool: inlet.pool,
@@ -286,6 +303,6 @@ impl Worker<'_> {
     }
 }
 
-fn frames(descs: &[Desc]) -> impl Iterator<Item = &[Desc]> {
+pub(super) fn frames(descs: &[Desc]) -> impl Iterator<Item = &[Desc]> {
     descs.split_inclusive(|desc| !desc.has_more())
 }

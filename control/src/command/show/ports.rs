@@ -1,9 +1,15 @@
 //! `trestle show ports`.
 
 use serde_json::{Value, json};
-use trestle_dataplane::{DropReason, PortCounters, PortInfo, PortState, PuntKind, Traffic};
+use trestle_dataplane::{DropReason, Gate, PortCounters, PortInfo, PortState, PuntKind, Traffic};
 
-use crate::{config::PortConfig, report::Report, switch::Switch, text::or_dash};
+use crate::{
+    command::gates::{self, ShutGate},
+    config::PortConfig,
+    report::Report,
+    switch::Switch,
+    text::or_dash,
+};
 
 struct Port<'a> {
     info: &'a PortInfo,
@@ -13,6 +19,7 @@ struct Port<'a> {
     addresses: u64,
     counters: PortCounters,
     warnings: Vec<String>,
+    shut_by: Vec<ShutGate>,
 }
 
 pub(super) fn report(switch: &Switch) -> Report {
@@ -27,6 +34,7 @@ pub(super) fn report(switch: &Switch) -> Report {
                 role: (tree.port(info.number).filter(|_| tree.enabled)).map(|it| it.role.name()),
                 addresses: tables.fdb_len_on(info.number),
                 counters: tables.counters(info.number),
+                shut_by: gates::shut_at(switch, info),
                 warnings: switch.port_warnings(info.number),
             })
         })
@@ -53,6 +61,10 @@ pub(super) fn report(switch: &Switch) -> Report {
             ["Port", "Mode", "Queues", "Why"],
             ports.iter().map(Port::mode),
         );
+    let shut: Vec<_> = ports.iter().flat_map(Port::shut_gates).collect();
+    if !shut.is_empty() {
+        report = report.table(["Port", "Shut by", "Why"], shut);
+    }
     let warnings: Vec<_> = ports.iter().flat_map(Port::warnings).collect();
     if !warnings.is_empty() {
         report = report.table(["Port", "Warning"], warnings);
@@ -98,6 +110,7 @@ impl Port<'_> {
             "link_up": info.link_up,
             "local": info.local,
             "state": self.state,
+            "shut_by": self.shut_by,
             "role": self.role,
             "mode": info.mode,
             "fault": info.fault,
@@ -119,7 +132,9 @@ impl Port<'_> {
 
     fn summary(&self) -> [String; 11] {
         let (info, counters) = (self.info, &self.counters);
-        let link = match (info.mode.is_some(), self.config.enabled, info.link_up) {
+        let is_tripped = self.shut_by.iter().any(|it| it.gate == Gate::Guard.name());
+        let is_enabled = self.config.enabled && !is_tripped;
+        let link = match (info.mode.is_some(), is_enabled, info.link_up) {
             (false, _, _) => "absent",
             (_, false, _) => "shut",
             (_, _, false) => "down",
@@ -159,6 +174,10 @@ impl Port<'_> {
         };
         let how = format!("{}, {copying}{cut_through}", mode.hook);
         [name, how, mode.queues.to_string(), mode.why.clone()]
+    }
+
+    fn shut_gates(&self) -> impl Iterator<Item = [String; 3]> {
+        (self.shut_by.iter()).map(|it| [self.info.name.clone(), it.gate.into(), it.why.clone()])
     }
 
     fn warnings(&self) -> impl Iterator<Item = [String; 2]> {

@@ -23,7 +23,7 @@ pub use transmit::transmit;
 use super::bridge::Bridge;
 
 /// Migrate Time, in seconds (table 17-1).
-const MIGRATE_TIME: u8 = 3;
+pub const MIGRATE_TIME: u8 = 3;
 
 /// Runs every machine but Port Transmit until all BPDUs are consumed and nothing more changes.
 pub fn run(bridge: &mut Bridge) {

@@ -1,6 +1,5 @@
 //! Port Role Transitions (17.29): when a port in each role may learn and forward.
 
-use super::MIGRATE_TIME;
 use crate::stp::bridge::Bridge;
 use crate::stp::config::Version;
 use crate::stp::log::StateReason;
@@ -137,13 +136,7 @@ fn designated(port: &mut Port) -> bool {
 
 /// DESIGNATED_PROPOSE
 fn propose(port: &mut Port) {
-    let point_to_point = port.link.is_point_to_point();
-    let edge_delay = if point_to_point {
-        MIGRATE_TIME
-    } else {
-        port.designated_times.max_age
-    };
-    port.timers.start(Timer::EdgeDelay, edge_delay);
+    port.timers.start(Timer::EdgeDelay, port.edge_delay());
     (port.proposing, port.new_info) = (true, true);
 }
 

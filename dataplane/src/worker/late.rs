@@ -1,0 +1,48 @@
+//! What a worker does with the frames that waited while it was stopped or starved.
+
+use super::{Desc, Worker, mailbox::Parcel, receive::Scratch};
+use crate::{
+    DropReason, PortNo,
+    counters::{count_drops, count_frame},
+    header::destination,
+};
+
+impl Worker<'_> {
+    /// Empties every ring once. Frames have no time stamps, so the young go with the old.
+    #[cold]
+    pub(super) fn discard_late_frames(&mut self, scratch: &mut Scratch) {
+        let mailbox = &self.common.mailboxes[self.index];
+        for parcel in std::iter::from_fn(|| mailbox.take()).take(mailbox.len()) {
+            self.discard_late_parcel(&parcel);
+            mailbox.recycle(parcel);
+        }
+        for index in 0..self.inlets.len() {
+            // It ends under any load, since the socket gets no new buffers meanwhile.
+            while let count @ 1.. = self.inlets[index].take_batch(&mut scratch.descs) {
+                let (port, pool) = (self.inlets[index].port, self.inlets[index].pool);
+                self.discard_late_batch(port, pool, &scratch.descs[..count]);
+            }
+        }
+    }
+
+    #[cold]
+    pub(super) fn discard_late_batch(&mut self, port: PortNo, pool: usize, descs: &[Desc]) {
+        let Some(Some(pool)) = self.out.pools.get_mut(pool) else {
+            return;
+        };
+        let counters = &self.lane.ports[port.index()];
+        for frame in super::receive::frames(descs) {
+            let len = frame.iter().map(|desc| desc.len()).sum();
+            count_frame(&counters.rx, destination(pool.bytes(frame[0])), len);
+            count_drops(counters, DropReason::DelayExceeded, 1);
+        }
+        pool.release(descs);
+    }
+
+    /// Its ingress port is no longer known, so it counts on the port that did not get it.
+    #[cold]
+    pub(super) fn discard_late_parcel(&self, parcel: &Parcel) {
+        let counters = &self.lane.ports[parcel.port.index()];
+        count_drops(counters, DropReason::TxOverflow, 1);
+    }
+}

@@ -8,9 +8,11 @@ use std::{
 
 use anyhow::{Context, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use toml::de::{DeTable, DeValue};
 
-use super::{Config, Flags, Invalid, lenient};
+use super::{
+    Config, Flags, Invalid,
+    document::{Document, Refusal},
+};
 use crate::text::printable;
 
 const MAX_FILE_BYTES: u64 = 8 << 20;
@@ -85,27 +87,36 @@ impl Fault {
         Self::InFile {
             line: before.matches('\n').count() + 1,
             column: before[line_start..].chars().count() + 1,
-            message: message.to_string(),
+            message: shortened(message.to_string()),
         }
     }
 }
 
+/// A message may quote a key or value of megabytes. Its start has the key and its end the cure.
+fn shortened(mut message: String) -> String {
+    const KEPT: usize = 300;
+    if message.len() > 3 * KEPT {
+        let cut = [KEPT, message.len() - KEPT].map(|it| message.floor_char_boundary(it));
+        message.replace_range(cut[0]..cut[1], " ... ");
+    }
+    message
+}
+
 pub(super) fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
     let text = decode(bytes)?;
-    let place = |invalid: Invalid| match offset_of(&text, &invalid.path) {
+    let refused = |refusal| match refusal {
+        Refusal::Syntax(offset, message) => {
+            Fault::at(&text, offset, syntax_message(&text, offset, &message))
+        }
+        Refusal::TooLarge(offset, message) => Fault::at(&text, offset, message),
+    };
+    let document = Document::new(&text).map_err(refused)?;
+    let config = Config::read(&document.keys().map_err(refused)?);
+    let valid = config.and_then(|config| flags.over(config));
+    valid.map_err(|invalid| match document.offset_of(&invalid.path) {
         Some(offset) => Fault::at(&text, offset, invalid),
         None => Fault::InFlags(invalid),
-    };
-    let value = toml::from_str(&text).map_err(|error: toml::de::Error| {
-        let offset = error.span().map_or(0, |span| span.start);
-        Fault::at(
-            &text,
-            offset,
-            syntax_message(&text, offset, error.message()),
-        )
-    })?;
-    let config = lenient::from_value(&value).map_err(place)?;
-    flags.over(config).map_err(place)
+    })
 }
 
 /// Names the characters that word processors and web pages slip in, which look like the right ones.
@@ -122,6 +133,8 @@ fn syntax_message(text: &str, offset: usize, message: &str) -> String {
         format!("{message}; the line holds an invisible character, so type it again")
     } else if line.is_some_and(|line| line.starts_with("```")) {
         "this line is Markdown, not TOML; remove it".into()
+    } else if text.trim_start().starts_with('{') {
+        "this is JSON, not TOML; `trestle show config` prints TOML without --json".into()
     } else {
         message.to_owned()
     }
@@ -148,29 +161,6 @@ fn decode(bytes: &[u8]) -> Result<String, Fault> {
         )),
         None => Ok(text),
     }
-}
-
-/// Where the file has the key `path`, or else the nearest table that would hold it.
-fn offset_of(text: &str, path: &str) -> Option<usize> {
-    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
-    let (mut value, mut offset) = (&root, None);
-    for step in path.split(['.', '[']) {
-        match (value, step.strip_suffix(']').map(str::parse::<usize>)) {
-            (DeValue::Array(items), Some(Ok(index))) => {
-                // A row beyond the file's came from the command line.
-                let item = items.get(index)?;
-                (value, offset) = (item.get_ref(), Some(item.span().start));
-            }
-            (DeValue::Table(table), None) => {
-                let Some((key, item)) = table.iter().find(|(key, _)| key.get_ref() == step) else {
-                    break;
-                };
-                (value, offset) = (item.get_ref(), Some(key.span().start));
-            }
-            _ => break,
-        }
-    }
-    offset
 }
 
 #[cfg(test)]

@@ -2,9 +2,10 @@
 
 use std::net::SocketAddr;
 
+use hashbrown::HashSet;
 use trestle_dataplane::Datapath;
 
-use super::{Config, CpuSet, Invalid, PortConfig, first_repeat};
+use super::{Config, CpuSet, Invalid, PortConfig};
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -23,13 +24,13 @@ pub struct Flags {
 impl Flags {
     /// Lays the flags over `config`, and validates the result.
     pub(super) fn over(&self, mut config: Config) -> Result<Config, Invalid> {
+        let in_file: HashSet<_> = config.ports.iter().map(|it| it.name.clone()).collect();
+        let mut seen = HashSet::new();
         for name in &self.ports {
-            if config.port(name).is_none() {
+            // A name that is given twice is added twice, and so refused.
+            if !seen.insert(name) || !in_file.contains(name) {
                 config.ports.push(PortConfig::named(name));
             }
-        }
-        if let Some((_, name)) = first_repeat(&self.ports, |name| name) {
-            config.ports.push(PortConfig::named(name));
         }
         for port in &mut config.ports {
             port.force |= self.force;

@@ -14,7 +14,9 @@ fn run(input: &[u8]) {
     if let Ok(config) = file::parse(input, &Flags::default()) {
         make_policy(&config);
         assert_eq!(lenient::from_value(&tree(&config)).as_ref(), Ok(&config));
-        toml::to_string(&config.without_secrets()).unwrap();
+        if let Ok(again) = file::parse(config.printed().unwrap().as_bytes(), &Flags::default()) {
+            assert_eq!(again, config);
+        }
     }
 }
 

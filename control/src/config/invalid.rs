@@ -24,6 +24,12 @@ impl Invalid {
     pub(crate) fn under(self, table: &str) -> Self {
         Self::new(format!("{table}.{}", self.path), self.message)
     }
+
+    /// The fault of a row that was checked alone, seen at that row's place in its table.
+    pub(crate) fn in_row(self, place: usize) -> Self {
+        let path = self.path.replacen("[0]", &format!("[{place}]"), 1);
+        Self::new(path, self.message)
+    }
 }
 
 /// Refuses a `value` that lies outside `range`.

@@ -15,7 +15,10 @@ use serde::{
 };
 use serde_json::Value;
 
-use super::Invalid;
+use super::{
+    Invalid,
+    number::{has_thousands_dot, whole_number},
+};
 
 pub(crate) fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, Invalid> {
     serde_path_to_error::deserialize(Lenient(value))
@@ -45,6 +48,7 @@ impl de::Error for Error {
         let found = match found {
             Unexpected::Map => "a table".into(),
             Unexpected::Seq => "a list".into(),
+            Unexpected::Str(text) => format!("{text:?}"),
             other => other.to_string(),
         };
         let wanted = wanted.to_string();
@@ -92,20 +96,19 @@ impl<'de> IntoDeserializer<'de, Error> for Lenient<'_> {
     }
 }
 
-fn whole_number(value: &Value) -> Option<i64> {
-    match value {
-        Value::String(text) => {
-            let digits = text.trim().replace('_', "").to_lowercase();
-            match digits.strip_prefix("0x") {
-                Some(hex) => i64::from_str_radix(hex, 16).ok(),
-                None => digits.parse().ok(),
+impl Lenient<'_> {
+    fn deserialize_whole<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        let text = self.0.as_str().unwrap_or_default();
+        match whole_number(text) {
+            Some(number) => visitor.visit_i64(number),
+            None if has_thousands_dot(text) => {
+                let (small, large) = (text.replace(".000", ""), text.replace('.', ""));
+                Err(Error(format!(
+                    "{text} could mean {small} or {large}; write one of those"
+                )))
             }
+            None => de::Deserializer::deserialize_any(self, visitor),
         }
-        Value::Number(number) if number.is_f64() => {
-            let float = number.as_f64()?;
-            (float.fract() == 0.0 && float.abs() < 1e15).then_some(float as i64)
-        }
-        _ => None,
     }
 }
 
@@ -120,6 +123,8 @@ fn truth(word: &str) -> Option<bool> {
 fn scalar_text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
+        // A float has lost its spelling, so it cannot stand for text.
+        Value::Number(number) if number.is_f64() => None,
         Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
         _ => None,
     }
@@ -132,10 +137,7 @@ fn visit_items<'de, V: Visitor<'de>>(items: &[Value], visitor: V) -> Result<V::V
 macro_rules! whole_numbers {
     ($($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-            match whole_number(self.0) {
-                Some(number) => visitor.visit_i64(number),
-                None => self.deserialize_any(visitor),
-            }
+            self.deserialize_whole(visitor)
         }
     )*};
 }

@@ -4,6 +4,8 @@ use std::{collections::BTreeSet, fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
+use super::whole_number;
+
 /// VLAN IDs.
 pub type VlanSet = NumberSet<1, 4094>;
 /// CPU numbers.
@@ -54,9 +56,25 @@ impl<const LEAST: u16, const MOST: u16> NumberSet<LEAST, MOST> {
         runs
     }
 
+    fn parse_runs(text: &str) -> Result<Vec<RangeInclusive<u16>>, String> {
+        let runs = text.split(',').map(str::trim).filter(|run| !run.is_empty());
+        runs.map(Self::parse_run).collect()
+    }
+
+    fn from_runs(mut runs: Vec<RangeInclusive<u16>>) -> Self {
+        // Overlaps are skipped, so that repeating a wide range costs nothing.
+        runs.sort_by_key(|run| *run.start());
+        let mut set = Self::default();
+        for run in runs {
+            let unseen = set.0.last().map_or(LEAST, |last| last.saturating_add(1));
+            set.extend(unseen.max(*run.start())..=*run.end());
+        }
+        set
+    }
+
     fn parse_run(text: &str) -> Result<RangeInclusive<u16>, String> {
         let number = |digits: &str| {
-            let number = digits.trim().parse().ok();
+            let number = whole_number(digits).and_then(|it| u16::try_from(it).ok());
             number.filter(|number| Self::RANGE.contains(number))
         };
         let (first, last) = text.split_once(['-', '–']).unwrap_or((text, text));
@@ -92,16 +110,11 @@ impl<const LEAST: u16, const MOST: u16> FromStr for NumberSet<LEAST, MOST> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let runs = text.split(',').map(str::trim).filter(|run| !run.is_empty());
-        let mut runs = runs.map(Self::parse_run).collect::<Result<Vec<_>, _>>()?;
-        // Overlaps are skipped, so that repeating a wide range costs nothing.
-        runs.sort_by_key(|run| *run.start());
-        let mut set = Self::default();
-        for run in runs {
-            let unseen = set.0.last().map_or(LEAST, |last| last + 1);
-            set.extend(unseen.max(*run.start())..=*run.end());
+        // As a flag, `+2` would look like an addition to the file's list, and replace it.
+        if text.contains('+') {
+            return Err("give the whole list, without +".into());
         }
-        Ok(set)
+        Self::parse_runs(text).map(Self::from_runs)
     }
 }
 
@@ -131,11 +144,23 @@ impl<const LEAST: u16, const MOST: u16> Serialize for NumberSet<LEAST, MOST> {
 
 impl<'de, const LEAST: u16, const MOST: u16> Deserialize<'de> for NumberSet<LEAST, MOST> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let runs: Vec<String> = Vec::<serde_json::Value>::deserialize(deserializer)?
-            .into_iter()
-            .map(|run| run.as_str().map_or_else(|| run.to_string(), str::to_owned))
-            .collect();
-        runs.join(",").parse().map_err(D::Error::custom)
+        let items = Vec::<Item<LEAST, MOST>>::deserialize(deserializer)?;
+        let runs = items.into_iter().flat_map(|item| item.0);
+        Ok(Self::from_runs(runs.collect()))
+    }
+}
+
+/// One item of the list. It is read at once, so that a long list is never held as text.
+struct Item<const LEAST: u16, const MOST: u16>(Vec<RangeInclusive<u16>>);
+
+impl<'de, const LEAST: u16, const MOST: u16> Deserialize<'de> for Item<LEAST, MOST> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let item = serde_json::Value::deserialize(deserializer)?;
+        let text = item
+            .as_str()
+            .map_or_else(|| item.to_string(), str::to_owned);
+        let runs = NumberSet::<LEAST, MOST>::parse_runs(&text);
+        runs.map(Self).map_err(D::Error::custom)
     }
 }
 
@@ -154,7 +179,9 @@ mod tests {
 
     #[test]
     fn numbers_out_of_range_are_refused() {
-        for text in ["0", "4095", "1-4095", "9-3", "ten", "-1", "1.5", "70000"] {
+        for text in [
+            "0", "4095", "1-4095", "9-3", "ten", "-1", "1.5", "70000", "+40", "1.000",
+        ] {
             assert!(text.parse::<VlanSet>().is_err(), "{text}");
         }
     }

@@ -2,7 +2,10 @@
 
 use serde_json::Value;
 
-use super::Config;
+use super::{Config, Invalid};
+
+/// Stands where a secret would.
+const PLACEHOLDER: &str = "(hidden)";
 
 impl Config {
     /// Every key that has a value, with passwords and communities hidden.
@@ -13,6 +16,10 @@ impl Config {
     }
 }
 
+fn is_secret(key: &str) -> bool {
+    key.ends_with("password") || key.ends_with("community")
+}
+
 /// Hides the secrets in `value`, whose own key is `key`, and leaves out what is not set.
 pub(crate) fn mask(key: &str, value: &mut Value) {
     match value {
@@ -21,9 +28,32 @@ pub(crate) fn mask(key: &str, value: &mut Value) {
             table.iter_mut().for_each(|(key, value)| mask(key, value));
         }
         Value::Array(items) => items.iter_mut().for_each(|item| mask(key, item)),
-        Value::String(text) if key.ends_with("password") || key.ends_with("community") => {
-            *text = "(hidden)".into();
-        }
+        Value::String(text) if is_secret(key) => *text = PLACEHOLDER.into(),
         _ => {}
+    }
+}
+
+/// Refuses what [`mask`] left in `value`, which would otherwise be a secret that everyone knows.
+pub(super) fn refuse_placeholders(key: &str, value: &Value) -> Result<(), Invalid> {
+    let below = |step: String, Invalid { path, message }| {
+        let dot = if path.is_empty() || path.starts_with('[') {
+            ""
+        } else {
+            "."
+        };
+        Invalid::new(format!("{step}{dot}{path}"), message)
+    };
+    match value {
+        Value::Object(table) => table.iter().try_for_each(|(key, value)| {
+            refuse_placeholders(key, value).map_err(|it| below(key.clone(), it))
+        }),
+        Value::Array(items) => items.iter().enumerate().try_for_each(|(place, item)| {
+            refuse_placeholders(key, item).map_err(|it| below(format!("[{place}]"), it))
+        }),
+        Value::String(text) if is_secret(key) && text.trim().eq_ignore_ascii_case(PLACEHOLDER) => {
+            let cause = format!("{PLACEHOLDER:?} is what Trestle prints in place of a secret");
+            Err(Invalid::new("", format!("{cause}; give the secret itself")))
+        }
+        _ => Ok(()),
     }
 }

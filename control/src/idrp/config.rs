@@ -126,7 +126,7 @@ impl Config {
         }
         self.validate_prefixes()?;
         self.validate_confederations()?;
-        self.validate_peers()
+        self.row_faults().next().map_or(Ok(()), Err)
     }
 
     fn validate_prefixes(&self) -> Result<(), Invalid> {
@@ -161,9 +161,10 @@ impl Config {
         refuse("confederations", fault)
     }
 
-    fn validate_peers(&self) -> Result<(), Invalid> {
+    /// The first fault of each peer.
+    pub(crate) fn row_faults(&self) -> impl Iterator<Item = Invalid> {
         let (mut ids, mut addresses) = (BTreeSet::new(), BTreeSet::new());
-        for (index, peer) in self.peers.iter().enumerate() {
+        let check = move |(index, peer): (usize, &PeerConfig)| {
             let key = |name| format!("peer[{index}].{name}");
             within(&key("id"), peer.id.into(), 1..=65_535)?;
             within(&key("max_prefixes"), peer.max_prefixes, 1..=u32::MAX)?;
@@ -180,8 +181,10 @@ impl Config {
             if peer.password.as_deref() == Some("") {
                 return refuse(&key("password"), "is empty; give one or remove the key");
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        let checks = self.peers.iter().enumerate().map(check);
+        checks.filter_map(Result::err)
     }
 }
 

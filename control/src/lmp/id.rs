@@ -7,6 +7,8 @@ use std::{
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use crate::config::whole_number;
+
 /// Written as a number, or as an address in quotes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Id {
@@ -106,8 +108,9 @@ impl de::Visitor<'_> for IdVisitor {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Id, E> {
-        (text.parse().map(Id::Unnumbered))
-            .or_else(|_| text.parse().map(Id::Address))
-            .map_err(|_| E::invalid_value(de::Unexpected::Str(text), &self))
+        let number = whole_number(text).and_then(|number| number.try_into().ok());
+        (number.map(Id::Unnumbered))
+            .or_else(|| text.parse().ok().map(Id::Address))
+            .ok_or_else(|| E::invalid_value(de::Unexpected::Str(text), &self))
     }
 }

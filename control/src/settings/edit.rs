@@ -17,7 +17,7 @@ pub(crate) struct Edit {
     pub now: Value,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(untagged)]
 pub(crate) enum Step {
     Key(String),
@@ -94,7 +94,15 @@ fn paired_rows<'a>(
     )
 }
 
+#[cfg(test)]
+thread_local! {
+    /// How often a row has been told from the others. Every search for a row adds to it.
+    pub(super) static ROWS_SEEN: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
 fn identity_by(fields: &[&str], row: &Value) -> Map<String, Value> {
+    #[cfg(test)]
+    ROWS_SEEN.set(ROWS_SEEN.get() + 1);
     let value = |&field: &&str| (field.to_owned(), row[field].clone());
     fields.iter().map(value).collect()
 }
@@ -105,26 +113,73 @@ pub(super) fn step_to(row: &Value) -> Option<Step> {
     Some(Step::Row(identity_by(fields, row)))
 }
 
-impl Step {
-    fn place_in(identity: &Map<String, Value>, rows: &[Value]) -> Option<usize> {
-        (rows.iter()).position(|row| identity.iter().all(|(field, value)| row[field] == *value))
-    }
+/// Finds the rows of one array by their identity, each in constant time.
+#[derive(Default)]
+pub(super) struct RowIndex {
+    fields: Vec<String>,
+    places: HashMap<Map<String, Value>, usize>,
+}
 
-    pub(super) fn follow<'a>(&self, value: &'a Value) -> Option<&'a Value> {
-        match self {
-            Self::Key(key) => value.get(key),
-            Self::Row(identity) => value.get(Self::place_in(identity, value.as_array()?)?),
+impl RowIndex {
+    pub fn place(&mut self, identity: &Map<String, Value>, rows: &[Value]) -> Option<usize> {
+        if !self.fields.iter().eq(identity.keys()) {
+            self.fields = identity.keys().cloned().collect();
+            let fields = Vec::from_iter(self.fields.iter().map(String::as_str));
+            let places = rows.iter().enumerate().rev();
+            self.places = places
+                .map(|(place, row)| (identity_by(&fields, row), place))
+                .collect();
         }
+        self.places.get(identity).copied()
     }
+}
 
-    fn follow_mut<'a>(&self, value: &'a mut Value) -> Option<&'a mut Value> {
-        match self {
-            Self::Key(key) => value.get_mut(key),
-            Self::Row(identity) => {
-                let place = Self::place_in(identity, value.as_array()?)?;
-                value.get_mut(place)
+/// Makes each change, unless its key has meanwhile got a third value or lost its table, and says
+/// which were made. It goes through a table once for all the edits of it that stand together.
+pub(super) fn apply(config: &mut Value, edits: &[&Edit]) -> Vec<bool> {
+    let mut made = Vec::with_capacity(edits.len());
+    apply_at(0, config, edits, &mut made);
+    made
+}
+
+/// `parent` is where the first `depth` steps of each edit lead.
+fn apply_at(depth: usize, parent: &mut Value, edits: &[&Edit], made: &mut Vec<bool>) {
+    let goes_on = |edit: &Edit| edit.key.len() > depth + 1;
+    let same_way = |one: &&Edit, next: &&Edit| {
+        goes_on(one) && goes_on(next) && one.key[depth] == next.key[depth]
+    };
+    let mut index = RowIndex::default();
+    for run in edits.chunk_by(same_way) {
+        let edit = run[0];
+        match (edit.key.get(depth), &mut *parent) {
+            (Some(Step::Key(key)), Value::Object(table)) => match table.get_mut(key) {
+                Some(child) if goes_on(edit) => apply_at(depth + 1, child, run, made),
+                None if goes_on(edit) => made.extend(run.iter().map(|_| false)),
+                _ => {
+                    let value = table.entry(key).or_insert(Value::Null);
+                    made.push(edit.replace(value));
+                    if value.is_null() {
+                        table.shift_remove(key);
+                    }
+                }
+            },
+            (Some(Step::Row(identity)), Value::Array(rows)) => {
+                let place = index.place(identity, rows).unwrap_or_else(|| {
+                    index.places.insert(identity.clone(), rows.len());
+                    rows.push(Value::Null);
+                    rows.len() - 1
+                });
+                match goes_on(edit) {
+                    true => apply_at(depth + 1, &mut rows[place], run, made),
+                    false => made.push(edit.replace(&mut rows[place])),
+                }
             }
+            _ => made.extend(run.iter().map(|_| false)),
         }
+    }
+    // Absent rows were null until now, so that the others kept their places.
+    if let Value::Array(rows) = parent {
+        rows.retain(|row| !row.is_null());
     }
 }
 
@@ -144,33 +199,17 @@ impl fmt::Display for Step {
 }
 
 impl Edit {
-    /// Makes the change, unless the key has meanwhile got a third value or lost its table.
+    #[cfg(any(test, feature = "fuzzing"))]
     pub fn apply(&self, config: &mut Value) -> bool {
-        let Some((last, path)) = self.key.split_last() else {
-            return false;
-        };
-        let Some(parent) = (path.iter()).try_fold(config, |value, step| step.follow_mut(value))
-        else {
-            return false;
-        };
-        let current = last.follow(parent).unwrap_or(&Value::Null);
-        if *current == self.now {
-            return true;
+        apply(config, &[self]) == [true]
+    }
+
+    fn replace(&self, value: &mut Value) -> bool {
+        let fits = *value == self.now || still_is(value, &self.was);
+        if fits {
+            *value = self.now.clone();
         }
-        if !still_is(current, &self.was) {
-            return false;
-        }
-        match (last, parent, self.now.clone()) {
-            (Step::Key(key), Value::Object(table), Value::Null) => drop(table.shift_remove(key)),
-            (Step::Key(key), Value::Object(table), now) => drop(table.insert(key.clone(), now)),
-            (Step::Row(identity), Value::Array(rows), now) => {
-                let place = Step::place_in(identity, rows);
-                let replaced = place.map_or(rows.len()..rows.len(), |place| place..place + 1);
-                rows.splice(replaced, Some(now).filter(|now| !now.is_null()));
-            }
-            _ => return false,
-        }
-        true
+        fits
     }
 
     /// The key as `trestle set` takes it.

@@ -1,12 +1,16 @@
 //! Keys as `trestle set` takes them: `bridge.priority`, `port.eth0.100.vlan`, `vlan.10.name`.
 
-use std::net::Ipv4Addr;
+use std::{iter, net::Ipv4Addr};
 
+use hashbrown::HashMap;
 use serde_json::{Value, json};
 
-use super::{edit::step_to, tree};
+use super::{
+    edit::{Step, step_to},
+    signs, tree,
+};
 use crate::{
-    config::{Config, Invalid, lenient},
+    config::{Config, Invalid, document, lenient},
     lmp,
 };
 
@@ -22,12 +26,35 @@ pub(crate) fn assign(
         // Only its defaults tell which of its keys hold rows.
         root["lmp"] = json!(lmp::Config::default());
     }
+    let mut names = Names::default();
     for (key, text) in assignments {
         let refusal = |message| Invalid::new(key, message);
         check_row(config, key).map_err(refusal)?;
-        put(&mut root, key, text.as_deref().map(literal)).map_err(refusal)?;
+        let value = text.as_deref().map(literal);
+        put(&mut root, &mut names, &[], key, value).map_err(refusal)?;
     }
-    lenient::from_value(&root).map_err(|invalid| by_name(&root, invalid))
+    close_gaps(&mut root);
+    Config::read(&root).map_err(|invalid| by_name(&root, invalid))
+}
+
+/// Where the rows of an array are, by name, and the same for the arrays below it. So a command
+/// with many keys goes through each array once.
+#[derive(Default)]
+struct Names {
+    rows: Option<HashMap<String, Vec<usize>>>,
+    below: HashMap<String, Names>,
+}
+
+/// A removed row is null until the last key is set, so that the others keep their places.
+fn close_gaps(value: &mut Value) {
+    match value {
+        Value::Object(table) => table.values_mut().for_each(close_gaps),
+        Value::Array(rows) => {
+            rows.retain(|row| !row.is_null());
+            rows.iter_mut().for_each(close_gaps);
+        }
+        _ => {}
+    }
 }
 
 /// A slip of the hand must not add a port, and static entries have no one name.
@@ -45,7 +72,7 @@ fn check_row(config: &Config, key: &str) -> Result<(), String> {
 
 /// Lists, tables and quoted strings are TOML; the reader gives anything else the type it needs.
 fn literal(text: &str) -> Value {
-    let toml = || serde_json::to_value(text.parse::<toml::Value>().ok()?).ok();
+    let toml = || document::value(text);
     let parsed = text.starts_with(['[', '{', '"']).then(toml).flatten();
     parsed.unwrap_or_else(|| text.into())
 }
@@ -58,39 +85,69 @@ fn after<'a>(key: &'a str, name: &str) -> Option<&'a str> {
     }
 }
 
-fn put(parent: &mut Value, key: &str, value: Option<Value>) -> Result<(), String> {
+/// `path` leads to `parent`, and `key` on from there.
+fn put(
+    parent: &mut Value,
+    names: &mut Names,
+    path: &[Step],
+    key: &str,
+    value: Option<Value>,
+) -> Result<(), String> {
     let (first, rest) = key.split_once('.').unwrap_or((key, ""));
+    let onward = [path, &[Step::Key(first.into())]].concat();
     match (parent, value) {
-        (Value::Array(rows), value) => put_in_row(rows, key, value),
+        (Value::Array(rows), value) => put_in_row(rows, names, path, key, value),
         (Value::Object(table), None) if rest.is_empty() => {
+            names.below.remove(first);
             let keys: Vec<_> = table.keys().map(String::as_str).collect();
             let refusal = format!("it is not set; {}", lenient::suggestion(first, &keys));
             table.shift_remove(first).map(drop).ok_or(refusal)
         }
         (Value::Object(table), Some(value)) if rest.is_empty() => {
+            names.below.remove(first);
+            let value = signs::resolve(&onward, table.get(first), value)?;
             table.insert(first.to_owned(), value);
             Ok(())
         }
         (Value::Object(table), value) => {
-            put(table.entry(first).or_insert(Value::Null), rest, value)
+            let child = table.entry(first).or_insert(Value::Null);
+            let names = names.below.entry_ref(first).or_default();
+            put(child, names, &onward, rest, value)
         }
         (Value::Null, None) => Err("it is not set".into()),
         (absent @ Value::Null, value) => {
             let is_row = first.parse::<u32>().is_ok();
             *absent = if is_row { json!([]) } else { json!({}) };
-            put(absent, key, value)
+            put(absent, names, path, key, value)
         }
         _ => Err(format!("`{first}` follows a key that is not a table")),
     }
 }
 
-fn put_in_row(rows: &mut Vec<Value>, key: &str, value: Option<Value>) -> Result<(), String> {
+fn put_in_row(
+    rows: &mut Vec<Value>,
+    names: &mut Names,
+    path: &[Step],
+    key: &str,
+    value: Option<Value>,
+) -> Result<(), String> {
+    let name_of = |row: &Value| step_to(row).map(|step| step.to_string());
+    let places = names.rows.get_or_insert_with(|| {
+        let mut places = HashMap::<_, Vec<_>>::new();
+        for (place, row) in rows.iter().enumerate().rev() {
+            if let Some(name) = name_of(row) {
+                places.entry(name).or_default().push(place);
+            }
+        }
+        places
+    });
     // Names may hold dots, so the longest one wins.
-    let named = rows
-        .iter()
-        .enumerate()
-        .filter_map(|(place, row)| Some((place, after(key, &step_to(row)?.to_string())?)));
-    let (place, rest) = match named.min_by_key(|(_, rest)| rest.len()) {
+    let ends = key.rmatch_indices('.').map(|(end, _)| end);
+    let named = iter::once(key.len()).chain(ends).find_map(|end| {
+        let place = places.get_mut(&key[..end])?.pop()?;
+        Some((place, after(key, &key[..end])?))
+    });
+    let (place, rest) = match named {
         Some(found) => found,
         None if value.is_none() => return Err("there is no such row".into()),
         None => {
@@ -99,15 +156,24 @@ fn put_in_row(rows: &mut Vec<Value>, key: &str, value: Option<Value>) -> Result<
             (rows.len() - 1, rest)
         }
     };
+    let row = &mut rows[place];
+    let path = [path, step_to(row).as_slice()].concat();
+    let below = names.below.entry(place.to_string()).or_default();
     match (rest, value) {
-        ("", None) => drop(rows.remove(place)),
+        ("", None) => *row = Value::Null,
         ("", Some(Value::Object(fields))) => {
             for (field, value) in fields {
-                rows[place][field] = value;
+                below.below.remove(&field);
+                let path = [&path[..], &[Step::Key(field.clone())]].concat();
+                row[&field] = signs::resolve(&path, row.get(&field), value)?;
             }
         }
         ("", Some(_)) => return Err("this is a table; name one of its keys".into()),
-        (rest, value) => put(&mut rows[place], rest, value)?,
+        (rest, value) => put(row, below, &path, rest, value)?,
+    }
+    // It may have a new name by now, or be gone.
+    if let Some(name) = name_of(row) {
+        places.entry(name).or_default().push(place);
     }
     Ok(())
 }
@@ -128,18 +194,25 @@ fn new_row(key: &str) -> (Value, &str) {
 
 /// Names rows as `trestle set` does: `port[1].vlan` becomes `port.eth2.vlan`.
 pub(crate) fn by_name(root: &Value, invalid: Invalid) -> Invalid {
+    let (steps, _) = locate(root, &invalid.path);
+    let steps = Vec::from_iter(steps.iter().map(Step::to_string));
+    Invalid::new(steps.join("."), invalid.message)
+}
+
+/// The steps that a path such as `port[1].vlan` takes, and the value at its end.
+pub(super) fn locate<'a>(root: &'a Value, path: &str) -> (Vec<Step>, &'a Value) {
     let mut value = root;
     let mut steps = Vec::new();
-    for step in invalid.path.split(['.', '[']) {
+    for step in path.split(['.', '[']) {
         if let Some(Ok(index)) = step.strip_suffix(']').map(str::parse::<usize>) {
             value = &value[index];
-            steps.extend(step_to(value).map(|row| row.to_string()));
+            steps.extend(step_to(value));
         } else {
             value = &value[step];
-            steps.push(step.to_owned());
+            steps.push(Step::Key(step.to_owned()));
         }
     }
-    Invalid::new(steps.join("."), invalid.message)
+    (steps, value)
 }
 
 #[cfg(test)]

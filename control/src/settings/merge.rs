@@ -2,26 +2,22 @@
 
 use serde_json::Value;
 
-use super::{Edit, edit::step_to, key::by_name, tree};
-use crate::config::{Config, Invalid, lenient};
+use super::{
+    Edit,
+    edit::{RowIndex, Step, apply, step_to},
+    fit::fit,
+    key::by_name,
+    tree,
+};
+use crate::config::{Config, Invalid};
 
 /// The running configuration, and a line for each change that had to go.
 pub(super) fn merge(file: &Config, changes: &[Edit]) -> (Config, Vec<String>) {
-    let mut merged = file.clone();
     if changes.is_empty() {
-        return (merged, Vec::new());
+        return (file.clone(), Vec::new());
     }
-    let mut scratch = tree(file);
-    let (current, superseded): (Vec<_>, Vec<_>) =
-        changes.iter().partition(|edit| edit.apply(&mut scratch));
-    drop(scratch);
-
-    let mut refused = Vec::new();
-    apply_valid(&mut merged, &current, &mut refused);
-    // A change may have needed one that came after it.
-    let retries: Vec<_> = refused.drain(..).map(|(edit, _)| edit).collect();
-    apply_valid(&mut merged, &retries, &mut refused);
-
+    let (current, superseded) = apply_current(&mut tree(file), changes);
+    let (merged, refused) = fit(file, &current);
     let superseded = superseded.into_iter().map(|edit| {
         let key = edit.name();
         format!("dropped the saved change to {key}, because the file or the flags changed it later")
@@ -33,39 +29,20 @@ pub(super) fn merge(file: &Config, changes: &[Edit]) -> (Config, Vec<String>) {
     (merged, superseded.chain(refused).collect())
 }
 
-/// Applies as many of `edits` as leave `config` valid, halving the list to find the others.
-fn apply_valid<'a>(
-    config: &mut Config,
-    edits: &[&'a Edit],
-    refused: &mut Vec<(&'a Edit, Invalid)>,
-) {
-    if edits.is_empty() {
-        return;
-    }
-    match (edited(config, edits.iter().copied()), edits) {
-        (Ok(valid), _) => *config = valid,
-        (Err(invalid), [edit]) => refused.push((edit, invalid)),
-        (Err(_), _) => {
-            let (front, back) = edits.split_at(edits.len() / 2);
-            apply_valid(config, front, refused);
-            apply_valid(config, back, refused);
-        }
-    }
+/// Returns the changes that it made, and those whose keys have changed since.
+fn apply_current<'a>(root: &mut Value, changes: &'a [Edit]) -> (Vec<&'a Edit>, Vec<&'a Edit>) {
+    let mut made = apply(root, &Vec::from_iter(changes)).into_iter();
+    changes.iter().partition(|_| made.next() == Some(true))
 }
 
 /// `config` with all of `edits`, validated.
-pub(super) fn edited<'a>(
-    config: &Config,
-    edits: impl IntoIterator<Item = &'a Edit>,
-) -> Result<Config, Invalid> {
+pub(super) fn edited(config: &Config, edits: &[Edit]) -> Result<Config, Invalid> {
     let mut root = tree(config);
-    for edit in edits {
-        if !edit.apply(&mut root) {
-            let cure = "someone else changed it at the same moment; try again";
-            return Err(Invalid::new(edit.name(), cure));
-        }
+    if let [edit, ..] = apply_current(&mut root, edits).1[..] {
+        let cure = "someone else changed it at the same moment; try again";
+        return Err(Invalid::new(edit.name(), cure));
     }
-    let config = lenient::from_value::<Config>(&root);
+    let config = Config::read(&root);
     let valid = config.and_then(|config| config.validate().map(|()| config));
     valid.map_err(|invalid| by_name(&root, invalid))
 }
@@ -78,8 +55,8 @@ pub(super) fn without_volatile(file: &Config, changes: &[Edit]) -> Vec<Edit> {
     let file = tree(file);
     let mut running = file.clone();
     // The superseded changes stay, for `merge` to report.
-    let superseded = changes.iter().filter(|edit| !edit.apply(&mut running));
-    let mut lasting: Vec<_> = superseded.cloned().collect();
+    let (_, superseded) = apply_current(&mut running, changes);
+    let mut lasting: Vec<_> = superseded.into_iter().cloned().collect();
     remove_volatile(&mut running, &file);
     lasting.extend(super::diff(&file, &running));
     lasting
@@ -87,6 +64,7 @@ pub(super) fn without_volatile(file: &Config, changes: &[Edit]) -> Vec<Edit> {
 
 /// Rows that the file itself marks volatile are made anew at each start.
 fn remove_volatile(value: &mut Value, file: &Value) {
+    let mut index = RowIndex::default();
     match value {
         Value::Object(table) => {
             for (key, value) in table {
@@ -97,7 +75,12 @@ fn remove_volatile(value: &mut Value, file: &Value) {
             if !holds_volatile(row) {
                 return true;
             }
-            let in_file = step_to(row).and_then(|step| step.follow(file));
+            let in_file = match (step_to(row), file) {
+                (Some(Step::Row(identity)), Value::Array(rows)) => {
+                    index.place(&identity, rows).map(|place| &rows[place])
+                }
+                _ => None,
+            };
             match (is_volatile(row), in_file) {
                 (true, Some(original)) if is_volatile(original) => *row = original.clone(),
                 (true, _) => return false,

@@ -1,8 +1,10 @@
 //! The running configuration: the file, the flags and the changes made since, kept on disk.
 
 mod edit;
+mod fit;
 pub(crate) mod key;
 mod merge;
+mod signs;
 mod store;
 #[cfg(test)]
 mod tests;

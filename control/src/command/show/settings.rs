@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use crate::{config::mask, report::Report, switch::Switch};
 
 pub(super) fn config(switch: &Switch) -> anyhow::Result<Report> {
-    let config = switch.config().without_secrets();
-    let text = toml::to_string(&config)?;
-    Ok(text.lines().fold(Report::new(config), Report::note))
+    let config = switch.config();
+    let report = Report::new(config.without_secrets());
+    Ok(config.printed()?.lines().fold(report, Report::note))
 }
 
 pub(super) fn changes(switch: &Switch) -> anyhow::Result<Report> {

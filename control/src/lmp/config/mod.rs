@@ -1,5 +1,6 @@
 //! The `[lmp]` section.
 
+mod row_faults;
 mod validate;
 
 use std::net::{IpAddr, Ipv4Addr};

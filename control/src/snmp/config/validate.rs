@@ -2,6 +2,8 @@
 
 use std::{net::SocketAddr, time::Duration};
 
+use hashbrown::HashSet;
+
 use super::{Config, PortConfig, Secret, Target, User};
 use crate::config::Invalid;
 
@@ -34,13 +36,19 @@ impl Config {
             "snmp.max_message_size",
             "must be from 484 to 65507",
         )?;
-        for (place, user) in self.users.iter().enumerate() {
-            user.validate(&format!("snmp.user[{place}]"), &self.users[..place])?;
-        }
-        for (place, target) in self.targets.iter().enumerate() {
-            target.validate(&format!("snmp.target[{place}]"), &self.users)?;
-        }
-        Ok(())
+        self.row_faults().next().map_or(Ok(()), Err)
+    }
+
+    /// The first fault of each user and each target.
+    pub(crate) fn row_faults(&self) -> impl Iterator<Item = Invalid> {
+        let mut earlier = HashSet::new();
+        let users = self.users.iter().enumerate().map(move |(place, user)| {
+            user.validate(&format!("snmp.user[{place}]"), earlier.insert(&user.name))
+        });
+        let names: HashSet<_> = self.users.iter().map(|user| user.name.as_str()).collect();
+        let targets = (self.targets.iter().enumerate())
+            .map(move |(place, target)| target.validate(&format!("snmp.target[{place}]"), &names));
+        users.chain(targets).filter_map(Result::err)
     }
 
     fn validate_addresses(&self) -> Result<(), Invalid> {
@@ -53,15 +61,15 @@ impl Config {
                 ),
             )?;
         }
-        let addresses = self.addresses();
-        for (place, address) in addresses.iter().enumerate() {
+        let mut earlier = HashSet::new();
+        for address in self.addresses() {
             require(
                 address.port() != 0,
                 "snmp.listen",
                 &format!("{address} needs a port, usually 161"),
             )?;
             require(
-                !addresses[..place].contains(address),
+                earlier.insert(address),
                 "snmp.listen",
                 &format!("{address} is listed twice; remove one"),
             )?;
@@ -78,12 +86,12 @@ impl Config {
 }
 
 impl User {
-    fn validate(&self, path: &str, earlier: &[Self]) -> Result<(), Invalid> {
+    fn validate(&self, path: &str, has_new_name: bool) -> Result<(), Invalid> {
         let name = format!("{path}.name");
         require(!self.name.is_empty(), &name, "must not be empty")?;
         check_text(&name, &self.name, 32)?;
         require(
-            earlier.iter().all(|user| user.name != self.name),
+            has_new_name,
             &name,
             "another user has this name; rename one",
         )?;
@@ -108,7 +116,7 @@ impl User {
 }
 
 impl Target {
-    fn validate(&self, path: &str, users: &[User]) -> Result<(), Invalid> {
+    fn validate(&self, path: &str, users: &HashSet<&str>) -> Result<(), Invalid> {
         check_receiver(&format!("{path}.address"), &self.address)?;
         check_community(&format!("{path}.community"), self.community.as_ref())?;
         if let Some(name) = &self.user {
@@ -119,7 +127,7 @@ impl Target {
                 "a target has a user or a community; remove one",
             )?;
             require(
-                users.iter().any(|user| user.name == *name),
+                users.contains(name.as_str()),
                 &key,
                 &format!("no [[snmp.user]] is named {name:?}; add one"),
             )?;

@@ -3,6 +3,7 @@
 mod bridge_mib;
 mod bridging;
 mod chaos;
+mod compatibility;
 mod cut_through;
 mod demo;
 mod discovery;

@@ -104,3 +104,41 @@ const _: () = {
     assert!(PuntKind::Lmp as usize == PUNT_LMP && PuntKind::Snoop as usize == PUNT_SNOOP);
     assert!(PuntKind::Other as usize == PUNT_OTHER);
 };
+
+#[cfg(test)]
+mod tests {
+    use trestle_ebpf::Hook;
+
+    use super::*;
+    use crate::{Datapath, Mac, PortSet, maps::Maps};
+
+    const LOOPBACK: u32 = 1;
+    /// What one port may send at once.
+    const BURST: usize = 100;
+
+    #[test]
+    fn ports_that_keep_their_limits_cannot_crowd_out_another() {
+        let mut maps = Maps::create(64, 1, Datapath::Auto).expect("this test needs root");
+        let fds = maps.programs.map_fds().unwrap();
+        for (ring, start) in [
+            (fds.bpdu_ring, [5, 220, 0x42, 0x42]),
+            (fds.punt_ring, [0x88, 0xcc, 0, 0]),
+        ] {
+            let mut punts = Punts::open(ring).unwrap();
+            let frame = [&Mac::BRIDGE_GROUP.0[..], &[2; 6], &start, &[0; 1498]].concat();
+            for port in PortSet::ALL.iter() {
+                (maps.programs.set_port(LOOPBACK, Some(port.index()))).unwrap();
+                for _ in 0..BURST {
+                    maps.programs.trial_run(Hook::TcIngress, &frame).unwrap();
+                }
+            }
+            let heard: Vec<_> = std::iter::from_fn(|| punts.receive()).collect();
+            let from = |port| heard.iter().filter(|punt| punt.port == port).count();
+            let counts: Vec<_> = PortSet::ALL.iter().map(from).collect();
+            assert_eq!(counts[0], BURST);
+            assert!(counts[1..].iter().all(|count| *count >= 2), "{counts:?}");
+            assert!(counts[counts.len() - 1] < BURST, "the ring never filled");
+            assert!(heard.iter().all(|punt| punt.frame == frame));
+        }
+    }
+}

@@ -33,7 +33,7 @@ fn why(switch: &Switch, port: &PortInfo, gate: Gate) -> String {
     let is_enabled = switch.config().port(name).is_none_or(|it| it.enabled);
     match gate {
         Gate::Operator if is_enabled => {
-            format!("stp.blocked is set; `trestle unset port.{name}.stp.blocked` opens it")
+            format!("stp.blocked is set; `trestle set port.{name}.stp.blocked false` opens it")
         }
         Gate::Operator => format!("the operator shut it; `trestle port up {name}` opens it"),
         Gate::Link => match &port.fault {

@@ -42,6 +42,8 @@ pub struct Driver {
     /// A BPDU that arrived earlier is stale, since the machines started afresh after it.
     fresh_from: Duration,
     outdated: bool,
+    /// The ports that the operator and LMP had shut at the last step.
+    shut: [PortSet; 2],
     /// With the time at which each arrived.
     bpdus: Vec<(PortNo, Vec<u8>, Duration)>,
     /// Only changes are written. The data plane blocks a port whose link drops, and that must stand
@@ -74,6 +76,7 @@ impl Driver {
             stalled: false,
             fresh_from: Duration::ZERO,
             outdated: true,
+            shut: [PortSet::EMPTY; 2],
             bpdus: Vec::new(),
         })
     }
@@ -94,6 +97,9 @@ impl Driver {
         self.bridge.advance(clock);
         self.renew_lease(clock);
         self.notice_overrides();
+        // A gate moves before word of the change arrives, and moves back if the change fails.
+        let shut = [Gate::Operator, Gate::Lmp].map(|gate| self.switch.tables().shut_by(gate));
+        self.outdated |= std::mem::replace(&mut self.shut, shut) != shut;
         if std::mem::take(&mut self.outdated) {
             self.read_switch();
         }
@@ -198,15 +204,15 @@ impl Driver {
         let configured = config.port(&port.name)?;
         let settings = &configured.stp;
         let bpdu_filter = settings.bpdu_filter || port.local;
-        let unverified = self.switch.tables().shut_by(Gate::Lmp);
+        let [by_operator, by_lmp] = self.shut.map(|ports| ports.contains(port.number));
         Some(Link {
             name: port.name.clone(),
             address: port.mac,
             up: port.link_up,
             downs: port.link_downs,
-            shut: !configured.enabled,
+            shut: !configured.enabled || (by_operator && !settings.blocked),
             stalled: self.stalled && config.stp.enabled && !bpdu_filter,
-            held: self.switch.is_held(port.number) || unverified.contains(port.number),
+            held: self.switch.is_held(port.number) || by_lmp,
             mirrors: self
                 .switch
                 .policy()

@@ -1,6 +1,6 @@
 //! Where the endpoint listens, and the health check.
 
-use std::{fs, net::TcpListener, time::Duration};
+use std::{net::TcpListener, time::Duration};
 
 use super::{DEFAULT_ADDRESS, Scrape, get};
 use crate::support::*;
@@ -49,55 +49,6 @@ fn a_taken_address_stops_the_bridge_only_if_it_was_asked_for() {
     });
 }
 
-/// One thread of a child, held as a debugger would hold it.
-struct HeldThread(u32);
-
-impl HeldThread {
-    fn new(thread: u32) -> Self {
-        let held = Self(thread);
-        let is_held = held.request(libc::PTRACE_SEIZE) && held.request(libc::PTRACE_INTERRUPT);
-        assert!(is_held, "ptrace: {}", std::io::Error::last_os_error());
-        held
-    }
-
-    fn request(&self, request: libc::c_uint) -> bool {
-        // SAFETY: none of the requests made here reads or writes memory.
-        unsafe { libc::ptrace(request, self.0, 0usize, 0usize) == 0 }
-    }
-}
-
-impl Drop for HeldThread {
-    fn drop(&mut self) {
-        if !self.request(libc::PTRACE_DETACH) {
-            // The thread was killed meanwhile, and its parent sees that only once its tracer has.
-            // SAFETY: a null status pointer is allowed.
-            unsafe {
-                libc::waitpid(
-                    self.0 as i32,
-                    std::ptr::null_mut(),
-                    libc::__WALL | libc::WNOHANG,
-                )
-            };
-        }
-    }
-}
-
-fn worker_thread(bridge: &Bridge) -> u32 {
-    let threads = fs::read_dir(format!("/proc/{}/task", bridge.id())).unwrap();
-    let mut threads = threads.map(|thread| thread.unwrap().path());
-    let worker = threads.find(|thread| {
-        fs::read_to_string(thread.join("comm")).is_ok_and(|name| name.contains("worker"))
-    });
-    worker
-        .unwrap()
-        .file_name()
-        .unwrap()
-        .to_str()
-        .unwrap()
-        .parse()
-        .unwrap()
-}
-
 #[test]
 fn healthz_names_a_stuck_worker_and_a_stuck_control_loop() {
     let (mut bridge, [_h1]) = Bridge::with_hosts();
@@ -105,7 +56,7 @@ fn healthz_names_a_stuck_worker_and_a_stuck_control_loop() {
     bridge.configure("[stp]\nhello_time = \"9s\"\n");
     bridge.start("p1");
     for (thread, name) in [
-        (worker_thread(&bridge), "worker"),
+        (bridge.thread("worker"), "worker"),
         (bridge.control_id(), "the control loop"),
     ] {
         wait_until("the bridge is healthy", || {

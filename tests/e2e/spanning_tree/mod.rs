@@ -1,8 +1,10 @@
 //! Spanning tree, among real peers and through the failures of its own process.
 
+mod gates;
 mod peers;
 mod ports;
 mod ring;
+mod stalls;
 
 use std::collections::BTreeSet;
 
@@ -51,8 +53,27 @@ fn expect_port(bridge: &Bridge, name: &str, expected: &str) {
     });
 }
 
+/// The gates that `show ports` names for a port.
+#[track_caller]
+fn shut_by(bridge: &Bridge, port: &str) -> Vec<String> {
+    let row = bridge.port_row(port);
+    let gates = row["shut_by"].as_array().unwrap().iter();
+    gates
+        .map(|it| it["gate"].as_str().unwrap().into())
+        .collect()
+}
+
 fn is_bpdu(frame: &[u8]) -> bool {
     frame::destination(frame) == Mac::BRIDGE_GROUP
+}
+
+/// An RST BPDU from a designated port of a bridge that outranks all others.
+fn superior_bpdu(from: &Host) -> Vec<u8> {
+    let bridge = [&[0, 0][..], &from.mac.0].concat();
+    let header = [0x42, 0x42, 0x03, 0, 0, 2, 2, 0x0c];
+    let port_and_times = [0x80, 1, 0, 0, 20, 0, 1, 0, 15, 0, 0];
+    let payload = [&header[..], &bridge, &[0; 4], &bridge, &port_and_times].concat();
+    frame::llc(Mac::BRIDGE_GROUP, from.mac, &payload)
 }
 
 /// Numbered broadcasts from the first host. Each look at them fails if one has arrived twice.

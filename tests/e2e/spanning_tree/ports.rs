@@ -2,15 +2,6 @@
 
 use super::*;
 
-/// An RST BPDU from a designated port of a bridge that outranks all others.
-fn superior_bpdu(from: &Host) -> Vec<u8> {
-    let bridge = [&[0, 0][..], &from.mac.0].concat();
-    let header = [0x42, 0x42, 0x03, 0, 0, 2, 2, 0x0c];
-    let port_and_times = [0x80, 1, 0, 0, 20, 0, 1, 0, 15, 0, 0];
-    let payload = [&header[..], &bridge, &[0; 4], &bridge, &port_and_times].concat();
-    frame::llc(Mac::BRIDGE_GROUP, from.mac, &payload)
-}
-
 #[test]
 fn edge_ports_open_and_guards_close() {
     let (mut bridge, [plain, bpdu_guarded, root_guarded, filtered]) = Bridge::with_hosts();
@@ -52,7 +43,9 @@ fn edge_ports_open_and_guards_close() {
     assert!(!bpdu_guarded.reaches(&filtered) && !root_guarded.reaches(&filtered));
     assert_eq!(bridge.show("stp")["is_root"], true);
     assert!(bridge.cli("show stp").contains("root guard refuses"));
-    bridge.wait_for_log("BPDU guard saw a BPDU");
+    bridge.wait_for_log("BPDU guard saw a BPDU and shut it");
+    assert_eq!(shut_by(&bridge, "p2"), ["guard"]);
+    assert_eq!(shut_by(&bridge, "p3"), ["stp"]);
 
     plain.ping(&filtered);
     assert_eq!(port(&bridge, "p1")["edge"], true);

@@ -7,10 +7,10 @@ use rustix::process::Signal;
 use super::*;
 
 /// Longer than three hello times, after which a bridge forgets a silent neighbour.
-const LONGER_THAN_MEMORY: Duration = Duration::from_millis(3500);
+pub(super) const LONGER_THAN_MEMORY: Duration = Duration::from_millis(3500);
 
 /// `a` is the root, and `c` blocks its port to `b`.
-fn ring() -> ([Bridge; 3], [Host; 3]) {
+pub(super) fn ring() -> ([Bridge; 3], [Host; 3]) {
     let mut bridges = ["a", "b", "c"].map(Bridge::new);
     let hosts = triangle(bridges.each_ref().map(|bridge| &**bridge));
     let ports = ["to-b to-c host", "to-a to-c host", "to-a to-b host"];
@@ -23,7 +23,7 @@ fn ring() -> ([Bridge; 3], [Host; 3]) {
 }
 
 #[track_caller]
-fn expect_tree([a, b, c]: &[Bridge; 3]) {
+pub(super) fn expect_tree([a, b, c]: &[Bridge; 3]) {
     expect_port(a, "to-b", "designated forwarding");
     expect_port(a, "to-c", "designated forwarding");
     expect_port(b, "to-a", "root forwarding");
@@ -33,7 +33,7 @@ fn expect_tree([a, b, c]: &[Bridge; 3]) {
 }
 
 #[track_caller]
-fn expect_new_control_process(bridge: &Bridge) {
+pub(super) fn expect_new_control_process(bridge: &Bridge) {
     wait_until("a new control process answers", || {
         bridge
             .trestle
@@ -42,8 +42,15 @@ fn expect_new_control_process(bridge: &Bridge) {
     });
 }
 
+#[track_caller]
+pub(super) fn expect_calm(bridges: &[Bridge; 3]) {
+    wait_until("the first topology change is over", || {
+        (bridges.iter()).all(|bridge| bridge.show("stp")["topology_changing"] == false)
+    });
+}
+
 /// What must not change in a steady tree: its count of topology changes, and its log.
-fn history(bridges: &[Bridge; 3]) -> [(Value, Vec<String>); 3] {
+pub(super) fn history(bridges: &[Bridge; 3]) -> [(Value, Vec<String>); 3] {
     bridges.each_ref().map(|bridge| {
         let log = bridge.log();
         let changes = log
@@ -59,11 +66,7 @@ fn history(bridges: &[Bridge; 3]) -> [(Value, Vec<String>); 3] {
 #[test]
 fn the_tree_holds_through_killed_control_processes_and_a_storm() {
     let (bridges, hosts) = ring();
-    wait_until("the first topology change is over", || {
-        bridges
-            .iter()
-            .all(|bridge| bridge.show("stp")["topology_changing"] == false)
-    });
+    expect_calm(&bridges);
     let before = history(&bridges);
 
     let mut broadcasts = Broadcasts::start(&hosts);

@@ -14,6 +14,7 @@ mod host;
 mod node;
 mod ports;
 pub mod snmp;
+mod thread;
 mod wait;
 mod wire;
 
@@ -22,6 +23,7 @@ pub use capture::{read_pcap, shared, tshark};
 pub use host::Host;
 pub use node::{Daemon, Node, Outcome, link};
 pub use rustix::process::Signal;
+pub use thread::{HeldThread, threads};
 pub use trestle_bench::PATIENCE;
 pub use trestle_bench::frame::{self, station};
 pub use trestle_dataplane::{Datapath, Mac};

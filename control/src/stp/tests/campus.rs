@@ -155,6 +155,14 @@ impl Campus {
             .for_each(|end| self.set_carrier(end, false));
     }
 
+    /// Loses every BPDU on a cable that still carries other frames, or ends that.
+    pub fn set_silent(&mut self, cable: Cable, silent: bool) {
+        match silent {
+            true => self.network.disconnect(cable[0], cable[1]),
+            false => self.network.connect(cable[0], cable[1]),
+        }
+    }
+
     pub fn site(&self, site: usize) -> &Site {
         &self.network.nodes()[site]
     }

@@ -63,6 +63,43 @@ fn logged(campus: &Campus, site: usize, text: &str) -> bool {
 }
 
 #[test]
+fn a_port_whose_bpdus_cannot_leave_stops_before_its_neighbour_opens() {
+    let (mut campus, [_, _, bc]) = settled_triangle();
+    campus.set_silent(bc, true);
+    // The first BPDU to fail is due a hello time after the last that left.
+    campus.run(2_000);
+    for waited in (0..60_000).step_by(250).map(Duration::from_millis) {
+        campus.edit(B, |site| {
+            site.bridge.handle_send_failure(number(bc[0].1), waited)
+        });
+        campus.run(250);
+    }
+    let states = |campus: &Campus| bc.map(|end| campus.port(end).state());
+    assert_eq!(states(&campus), [Blocking, Forwarding]);
+
+    campus.set_silent(bc, false);
+    campus.run(3_000);
+    assert_eq!(states(&campus), [Forwarding, Blocking]);
+}
+
+#[test]
+fn classic_stp_detects_no_edge_so_a_host_waits_unless_it_is_declared() {
+    let mut campus = bridges(&[Version::Stp]);
+    let [yes, auto] = [Choice::Yes, Choice::Auto].map(|edge| {
+        let config = PortConfig {
+            edge,
+            ..PortConfig::default()
+        };
+        attach_host(&mut campus, A, config)
+    });
+    assert_eq!(campus.port(yes).state(), Forwarding);
+    campus.run(34_999);
+    assert_eq!(campus.port(auto).state(), Learning);
+    campus.run(1);
+    assert_eq!(campus.port(auto).state(), Forwarding);
+}
+
+#[test]
 fn proposal_and_agreement_need_no_timer() {
     let mut campus = bridges(&[Version::Rstp; 3]);
     let [ab, ac, bc] = [(A, B), (A, C), (B, C)].map(|(a, b)| join(&mut campus, a, b));

@@ -7,7 +7,7 @@ use trestle_ebpf::{Hook, TrialRun};
 
 use super::{against_model::sent, random};
 use crate::{
-    DropReason, Mac, PortNo, PortSet, PortState, Rule, Tables, clock,
+    DropReason, Gate, Mac, PortNo, PortSet, PortState, Rule, Tables, clock,
     fdb::{Learned, StationKey, Stations},
     forward::{Groups, Rules, View},
     header::{TAG_LEN, tag_count},
@@ -43,6 +43,15 @@ fn shuffle_tables(maps: &mut Maps, random: &mut Rng) {
                 .unwrap_or(&PortState::Forwarding),
         );
     }
+    let gates = &tables.shared().gates;
+    for (gate, percent) in [
+        (&gates.operator_shut, 3),
+        (&gates.guard_shut, 3),
+        (&gates.lmp_enforced, 10),
+        (&gates.lmp_open, 70),
+    ] {
+        gate.store(random::ports(random, percent).0, Relaxed);
+    }
     tables.fdb().sweep(0, 0);
     // Strangers fill the table up, so that look-ups have to probe.
     let strangers = (0..36).map(|n| StationKey::new(1, Mac([6, 0, 0, 0, 0, n])));
@@ -74,7 +83,7 @@ fn frames_sent(tables: &Tables) -> Vec<(PortNo, u64, u64)> {
 fn compare(hook: Hook) {
     let mut maps = Maps::create(64, 1, crate::Datapath::Auto).expect("this test needs root");
     let (mut forwarded, mut retagged) = (0, 0);
-    for seed in 0..150 {
+    for seed in 0..200 {
         let random = &mut Rng::with_seed(seed);
         shuffle_tables(&mut maps, random);
         for _ in 0..150 {
@@ -127,7 +136,9 @@ fn compare(hook: Hook) {
                 .dropped(DropReason::IngressBlocked)
                 > blocked_before;
             let is_blocked = verdict.rule == Rule::Dropped(DropReason::IngressBlocked);
-            let learning = members(&maps.tables.shared().learning).contains(ingress);
+            let shut = [Gate::Operator, Gate::Guard, Gate::Lmp].map(|it| maps.tables.shut_by(it));
+            let learning = members(&maps.tables.shared().learning).contains(ingress)
+                && !shut.iter().any(|ports| ports.contains(ingress));
             assert_eq!(blocked_by_bpf, is_blocked && !learning, "{context}");
             if by_bpf.is_empty() {
                 assert_eq!(after, bytes, "{context}");

@@ -32,17 +32,9 @@ impl Common {
     }
 }
 
-/// Protocol frames go first, and find room where bridged ones do not.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Priority {
-    Protocol,
-    Bridged,
-}
-
 /// A copy of a frame, for a worker that has a socket on `port`.
 pub(crate) struct Parcel {
     pub port: PortNo,
-    pub priority: Priority,
     pub frame: Vec<u8>,
 }
 
@@ -50,8 +42,7 @@ pub(crate) struct Parcel {
 pub(crate) struct Mailbox {
     pub doorbell: Doorbell,
     asleep: AtomicBool,
-    protocol: ArrayQueue<Parcel>,
-    bridged: ArrayQueue<Parcel>,
+    parcels: ArrayQueue<Parcel>,
     /// Used wrappings, so that a hand-over allocates nothing.
     spare: ArrayQueue<Vec<u8>>,
 }
@@ -61,28 +52,16 @@ impl Mailbox {
         Ok(Self {
             doorbell: Doorbell::new()?,
             asleep: AtomicBool::new(false),
-            protocol: ArrayQueue::new(512),
-            bridged: ArrayQueue::new(4096),
+            parcels: ArrayQueue::new(4096),
             spare: ArrayQueue::new(4096),
         })
     }
 
     /// Returns false if the mailbox is full.
-    pub fn post(&self, port: PortNo, priority: Priority, bytes: &[u8]) -> bool {
+    pub fn post(&self, port: PortNo, bytes: &[u8]) -> bool {
         let mut frame = self.spare.pop().unwrap_or_default();
         bytes.clone_into(&mut frame);
-        let queue = if priority == Priority::Protocol {
-            &self.protocol
-        } else {
-            &self.bridged
-        };
-        let refused = queue
-            .push(Parcel {
-                port,
-                priority,
-                frame,
-            })
-            .err();
+        let refused = self.parcels.push(Parcel { port, frame }).err();
         fence(SeqCst);
         if self.asleep.load(SeqCst) && self.asleep.swap(false, SeqCst) {
             self.doorbell.ring();
@@ -92,15 +71,15 @@ impl Mailbox {
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.protocol.is_empty() && self.bridged.is_empty()
+        self.parcels.is_empty()
     }
 
     pub fn len(&self) -> usize {
-        self.protocol.len() + self.bridged.len()
+        self.parcels.len()
     }
 
     pub fn take(&self) -> Option<Parcel> {
-        self.protocol.pop().or_else(|| self.bridged.pop())
+        self.parcels.pop()
     }
 
     pub fn recycle(&self, parcel: Parcel) {

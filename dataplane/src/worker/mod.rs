@@ -20,7 +20,7 @@ use std::{
 
 pub(crate) use command::Command;
 use crossbeam::channel::Receiver;
-pub(crate) use mailbox::{Common, Priority};
+pub(crate) use mailbox::Common;
 use pace::Pace;
 pub(crate) use pool::{Area, HEADROOM, Pool};
 use precedence::Precedence;
@@ -185,7 +185,7 @@ impl<'a> Worker<'a> {
         {
             match clock::coarse() > self.deadline {
                 true => self.discard_late_parcel(&parcel),
-                false => self.out.send(parcel.port, &parcel.frame, parcel.priority),
+                false => self.out.send(parcel.port, &parcel.frame),
             }
             mailbox.recycle(parcel);
             sent += 1;

@@ -43,12 +43,28 @@ impl Area {
         (buffer as Buffer, offset & (self.buffer_size - 1))
     }
 
+    /// How far into the area a buffer's frame starts.
+    #[inline(always)]
+    pub fn offset_of(self, buffer: Buffer) -> usize {
+        (buffer as usize).min(self.buffers - 1) * self.buffer_size + HEADROOM
+    }
+
+    /// Moves a frame that starts `start` bytes into its buffer to the usual place.
+    ///
+    /// # Safety
+    /// Nothing else may be using the buffer.
+    pub unsafe fn realign(self, buffer: Buffer, start: usize, len: usize) {
+        let to = self.locate(buffer, len.min(self.buffer_size.saturating_sub(start)));
+        let from = to.cast::<u8>().wrapping_sub(HEADROOM).wrapping_add(start);
+        // SAFETY: both ranges lie inside the buffer.
+        unsafe { std::ptr::copy(from, to.cast(), to.len()) };
+    }
+
     /// Always inside the area, whatever the descriptor says.
     #[inline(always)]
     pub fn locate(self, buffer: Buffer, len: usize) -> *mut [u8] {
-        let offset = (buffer as usize).min(self.buffers - 1) * self.buffer_size + HEADROOM;
         std::ptr::slice_from_raw_parts_mut(
-            self.start.as_ptr().wrapping_add(offset),
+            self.start.as_ptr().wrapping_add(self.offset_of(buffer)),
             len.min(self.buffer_size - HEADROOM),
         )
     }

@@ -3,7 +3,10 @@
 //! Runs of known unicast move their descriptors and nothing else. Every other frame goes through
 //! [`Worker::switch_frame`] on its own, in its turn, so that order is kept.
 
-use super::{Desc, Priority, RxRings, Worker};
+use super::{
+    Desc, RxRings, Worker,
+    transmit::{Tag, Transmitter},
+};
 use crate::{
     DropReason, PortNo, PortSet,
     capture::Direction,
@@ -133,26 +136,32 @@ impl Worker<'_> {
             while next < settled {
                 let unchanged =
                     self.leave_unchanged(view, origin, lookups, descs, known, next..settled);
-                let (staged, bytes) =
-                    self.out
-                        .stage_unicast(origin.pool, &descs[next..], &known[next..unchanged]);
+                let mut one_by_one = |worker: &mut Self, frame: usize| {
+                    let verdict = Verdict {
+                        egress: PortSet::only(known[frame]),
+                        vlan: lookups.vlan(frame),
+                        rule: Rule::Known,
+                    };
+                    let frame = &descs[frame..=frame];
+                    worker.switch_frame(view, origin, frame, Some(verdict), (whole, retagged));
+                };
+                let (mut staged, mut bytes) = (0, 0);
+                for (port, len) in runs(&known[next..unchanged]) {
+                    let run = next..next + len;
+                    match self
+                        .out
+                        .stage_unicast(port, origin.pool, &descs[run.clone()])
+                    {
+                        Some(more) => (staged, bytes) = (staged + len, bytes + more),
+                        None => run.for_each(|frame| one_by_one(self, frame)),
+                    }
+                    next += len;
+                }
                 let received = &self.lane.ports[origin.port.index()].rx;
                 add(&received.unicast, staged as u64);
                 add(&received.bytes, bytes);
-                next += staged;
                 if next < settled {
-                    let verdict = Verdict {
-                        egress: PortSet::only(known[next]),
-                        vlan: lookups.vlan(next),
-                        rule: Rule::Known,
-                    };
-                    self.switch_frame(
-                        view,
-                        origin,
-                        &descs[next..=next],
-                        Some(verdict),
-                        (whole, retagged),
-                    );
+                    one_by_one(self, next);
                     next += 1;
                 }
             }
@@ -240,17 +249,30 @@ impl Worker<'_> {
         if let Rule::Dropped(reason) = verdict.rule {
             count_drops(counters, reason, 1);
         }
-        let retag: PortSet = match Header::parse(head).filter(|_| view.rules.vlan_aware) {
-            Some(header) => (verdict.egress.iter())
-                .filter(|port| view.rules.egress_tag(&header, verdict.vlan, *port) != header.tag)
-                .collect(),
-            None => PortSet::EMPTY,
+        // Only the tag is needed from here on, and the pool has to be free for sending.
+        let header = Header::parse(head).filter(|_| view.rules.vlan_aware);
+        let header = header.map(|header| Header {
+            payload: &[],
+            ..header
+        });
+        let tag_on = |port| {
+            let Some(header) = header else {
+                return Tag::Keep;
+            };
+            match view.rules.egress_tag(&header, verdict.vlan, port) {
+                tag if tag == header.tag => Tag::Keep,
+                tag => Tag::Set(tag),
+            }
         };
         let watched = self.out.watched.contains(origin.port);
-        let unshared = (verdict.egress - retag)
-            .iter()
-            .filter(|port| !self.out.share(*port, origin.pool, descs, len));
-        let copied = retag | unshared.collect();
+        let is_sent = |out: &mut Transmitter<'_>, port| {
+            let tag = tag_on(port);
+            matches!(tag, Tag::Keep) && out.share(port, origin.pool, descs, len)
+                || matches!(descs, [only] if out.copy(port, origin.pool, *only, tag))
+        };
+        let copied: PortSet = (verdict.egress.iter())
+            .filter(|port| !is_sent(&mut self.out, *port))
+            .collect();
 
         let Some(Some(pool)) = self.out.pools.get_mut(origin.pool) else {
             return;
@@ -264,18 +286,14 @@ impl Worker<'_> {
                 .show_watchers(origin.port, Direction::Received, whole);
         }
         for port in copied.iter() {
-            let frame = match Header::parse(whole).filter(|_| retag.contains(port)) {
-                Some(header) => {
-                    Header {
-                        tag: view.rules.egress_tag(&header, verdict.vlan, port),
-                        ..header
-                    }
-                    .emit(retagged);
+            let frame = match (Header::parse(whole), tag_on(port)) {
+                (Some(header), Tag::Set(tag)) => {
+                    Header { tag, ..header }.emit(retagged);
                     &*retagged
                 }
-                None => &*whole,
+                _ => &*whole,
             };
-            self.out.send(port, frame, Priority::Bridged);
+            self.out.send(port, frame);
         }
     }
 
@@ -301,6 +319,27 @@ impl Worker<'_> {
             }
         }
     }
+}
+
+/// Each stretch of frames to one port, and its length.
+#[inline(always)]
+fn runs(mut ports: &[PortNo]) -> impl Iterator<Item = (PortNo, usize)> {
+    // This test has no branch in it, so the usual batch takes a few vector instructions.
+    let differences = |first: &PortNo| {
+        ports
+            .iter()
+            .fold(0, |any, port| any | (port.get() ^ first.get()))
+    };
+    let one_run = ports.first().map(differences) == Some(0);
+    std::iter::from_fn(move || {
+        let port = *ports.first()?;
+        let len = match one_run {
+            true => ports.len(),
+            false => ports.iter().take_while(|next| **next == port).count(),
+        };
+        ports = &ports[len..];
+        Some((port, len))
+    })
 }
 
 pub(super) fn frames(descs: &[Desc]) -> impl Iterator<Item = &[Desc]> {

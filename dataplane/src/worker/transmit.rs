@@ -6,16 +6,31 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use trestle_ebpf::layout::Lane;
 
-use super::{Buffer, Common, Desc, Pool, Priority, TxRings};
+use super::{Buffer, Common, Desc, Pool, TxRings};
 use crate::{
     DropReason, MAX_PORTS, Mirror, PortNo, PortSet,
     capture::{Direction, Tap},
     counters::{add, count_drops, count_frame},
-    header::{TAG_LEN, destination, tag_count},
+    forward::HEAD_LEN,
+    header::{CUSTOMER_TAG, TAG_LEN, TYPE_OFFSET, destination, tag_count, word},
+    tables::members,
 };
 
-/// Ring space that bridged frames leave for protocol frames.
-const RESERVED: usize = 32;
+/// Some NICs hang on a shorter frame, and only the kernel's own transmit path guards them.
+const SHORTEST: usize = 18;
+/// A frame below [`SHORTEST`] grows to Ethernet's minimum. Any other leaves as it came.
+const PADDED_LEN: usize = 60;
+
+// The batch path takes only frames with a whole head, and so never has to pad.
+const _: () = assert!(HEAD_LEN >= SHORTEST);
+
+/// What happens to a frame's outer 802.1Q tag on its way out.
+#[derive(Clone, Copy)]
+pub(super) enum Tag {
+    Keep,
+    /// `None` sends the frame untagged.
+    Set(Option<u16>),
+}
 
 /// The transmit side of a socket.
 pub(crate) struct Outlet {
@@ -41,13 +56,8 @@ impl Outlet {
     }
 
     #[inline(always)]
-    fn has_room(&self, descs: usize, priority: Priority) -> bool {
-        let reserved = if priority == Priority::Protocol {
-            0
-        } else {
-            RESERVED
-        };
-        self.in_flight + self.staged.len() + descs + reserved <= self.capacity
+    fn has_room(&self, descs: usize) -> bool {
+        self.in_flight + self.staged.len() + descs <= self.capacity
     }
 }
 
@@ -100,60 +110,42 @@ impl<'a> Transmitter<'a> {
         self.busy.iter().map(of).sum()
     }
 
-    /// The hot path: stages single-buffer unicast frames of `pool` that leave as they came.
-    /// Stops at the first that cannot go this way, and returns how many did and their bytes.
+    /// The hot path: stages single-buffer unicast frames of `pool` that leave by `port` as they came.
+    /// Returns their bytes, or stages none if one of them cannot go this way.
     #[inline(always)]
-    pub fn stage_unicast(&mut self, pool: usize, descs: &[Desc], ports: &[PortNo]) -> (usize, u64) {
-        let shared = self.common.tables.shared();
-        let (mut staged, mut total_bytes) = (0, 0);
-        let Some(first) = ports.first() else {
-            return (0, 0);
+    pub fn stage_unicast(&mut self, port: PortNo, pool: usize, descs: &[Desc]) -> Option<u64> {
+        let max_len = self.max_len(port);
+        let Route::Own(outlet) = &mut self.routes[port.index()] else {
+            return None;
         };
-        let one_run = ports
-            .iter()
-            .fold(0, |any, port| any | (port.get() ^ first.get()))
-            == 0;
-        while let Some(&port) = ports.get(staged) {
-            let run = if one_run {
-                ports.len()
-            } else {
-                ports[staged..]
-                    .iter()
-                    .take_while(|next| **next == port)
-                    .count()
-            };
-            let descs = &descs[staged..staged + run];
-            let Route::Own(outlet) = &mut self.routes[port.index()] else {
-                break;
-            };
-            let plain = outlet.pool == pool
-                && !self.watched.contains(port)
-                && outlet.has_room(run, Priority::Bridged);
-            let max_len = shared.ports[port.index()].max_len.load(Relaxed) as usize;
-            let Some(bytes) = Desc::total_within(descs, max_len).filter(|_| plain) else {
-                break;
-            };
-            outlet.staged.extend_from_slice(descs);
-            let sent = &self.lane.ports[port.index()].tx;
-            add(&sent.unicast, descs.len() as u64);
-            add(&sent.bytes, bytes);
-            self.busy.insert(port);
-            staged += descs.len();
-            total_bytes += bytes;
+        let plain =
+            outlet.pool == pool && !self.watched.contains(port) && outlet.has_room(descs.len());
+        if !plain {
+            return None;
         }
-        (staged, total_bytes)
+        let bytes = match Desc::total_within(descs, max_len) {
+            Some(bytes) => bytes,
+            None => total_with_tags(self.pools.get(pool)?.as_ref()?, descs, max_len)?,
+        };
+        outlet.staged.extend_from_slice(descs);
+        let sent = &self.lane.ports[port.index()].tx;
+        add(&sent.unicast, descs.len() as u64);
+        add(&sent.bytes, bytes);
+        self.busy.insert(port);
+        Some(bytes)
     }
 
     /// Sends a received frame's own buffers. Returns false if it takes a copy to reach the port.
     pub fn share(&mut self, port: PortNo, pool: usize, descs: &[Desc], len: usize) -> bool {
-        let fits = len <= self.max_len(port);
+        let max_len = self.max_len(port);
         let (Route::Own(outlet), Some(Some(buffers))) =
             (&mut self.routes[port.index()], self.pools.get_mut(pool))
         else {
             return false;
         };
         let plain = outlet.pool == pool && !self.watched.contains(port);
-        if !(plain && fits && outlet.has_room(descs.len(), Priority::Bridged)) {
+        let whole = len >= SHORTEST && fits(buffers.bytes(descs[0]), len, max_len);
+        if !(plain && whole && outlet.has_room(descs.len())) {
             return false;
         }
         outlet.staged.extend_from_slice(descs);
@@ -168,27 +160,83 @@ impl<'a> Transmitter<'a> {
         true
     }
 
+    /// Copies a received frame straight from its one buffer into another, and sends that.
+    /// Returns false if it is not that simple: then the frame is for [`Self::send`].
+    pub fn copy(&mut self, port: PortNo, pool: usize, desc: Desc, tag: Tag) -> bool {
+        let max_len = self.max_len(port);
+        let (Route::Own(outlet), Some(Some(source))) =
+            (&mut self.routes[port.index()], self.pools.get(pool))
+        else {
+            return false;
+        };
+        if self.watched.contains(port) || !outlet.has_room(1) || desc.len() < SHORTEST + TAG_LEN {
+            return false;
+        }
+        let (frame, mut head) = (source.bytes(desc), [0; TYPE_OFFSET + TAG_LEN]);
+        head[..TYPE_OFFSET].copy_from_slice(&frame[..TYPE_OFFSET]);
+        let tagged = word(frame, TYPE_OFFSET) == Some(CUSTOMER_TAG);
+        let replaced = match tag {
+            Tag::Set(_) if tagged => TYPE_OFFSET + TAG_LEN,
+            _ => TYPE_OFFSET,
+        };
+        let head = match tag {
+            Tag::Set(Some(control)) => {
+                let tag = u32::from(CUSTOMER_TAG) << 16 | u32::from(control);
+                head[TYPE_OFFSET..].copy_from_slice(&tag.to_be_bytes());
+                &head[..]
+            }
+            _ => &head[..TYPE_OFFSET],
+        };
+        let rest = std::ptr::from_ref(&frame[replaced..]);
+        let len = head.len() + rest.len();
+
+        let Some(Some(pool)) = self.pools.get_mut(outlet.pool) else {
+            return false;
+        };
+        let Some(&buffer) = pool.free.last().filter(|_| len <= pool.capacity()) else {
+            return false;
+        };
+        let copy = Desc::new(buffer, len, false);
+        let bytes = pool.bytes_mut(copy);
+        bytes[..head.len()].copy_from_slice(head);
+        // SAFETY: its pool is still there, and a buffer that was received is not a free one.
+        bytes[head.len()..].copy_from_slice(unsafe { &*rest });
+        if !fits(bytes, len, max_len) {
+            return false;
+        }
+        count_frame(&self.lane.ports[port.index()].tx, destination(bytes), len);
+        pool.free.pop();
+        outlet.staged.push(copy);
+        self.busy.insert(port);
+        true
+    }
+
     /// Sends a copy of `frame`, or counts why not.
-    pub fn send(&mut self, port: PortNo, frame: &[u8], priority: Priority) {
-        if let Err(reason) = self.try_send(port, frame, priority) {
+    pub fn send(&mut self, port: PortNo, frame: &[u8]) {
+        if let Err(reason) = self.try_send(port, frame) {
             count_drops(&self.lane.ports[port.index()], reason, 1);
         }
     }
 
-    fn try_send(
-        &mut self,
-        port: PortNo,
-        frame: &[u8],
-        priority: Priority,
-    ) -> Result<(), DropReason> {
-        if frame.len() > self.max_len(port) + TAG_LEN * tag_count(frame).min(2) {
+    fn try_send(&mut self, port: PortNo, frame: &[u8]) -> Result<(), DropReason> {
+        // A zero-copy ring would hold the frame, and the port be rebuilt to be rid of it.
+        if !members(&self.common.tables.shared().link_up).contains(port) {
+            return Err(DropReason::TxFailed);
+        }
+        if !fits(frame, frame.len(), self.max_len(port)) {
             return Err(DropReason::TooLong);
         }
+        let mut padded;
+        let frame = if frame.len() < SHORTEST {
+            padded = [0; PADDED_LEN];
+            padded[..frame.len()].copy_from_slice(frame);
+            &padded[..]
+        } else {
+            frame
+        };
         let outlet = match &mut self.routes[port.index()] {
             Route::Own(outlet) => outlet,
-            Route::ThroughWorker(worker)
-                if self.common.mailboxes[*worker].post(port, priority, frame) =>
-            {
+            Route::ThroughWorker(worker) if self.common.mailboxes[*worker].post(port, frame) => {
                 return Ok(());
             }
             Route::ThroughWorker(_) => return Err(DropReason::TxOverflow),
@@ -201,7 +249,7 @@ impl<'a> Transmitter<'a> {
             .ok_or(DropReason::NoBuffer)?;
         let pieces = frame.chunks(pool.capacity());
         let count = pieces.len();
-        if !outlet.has_room(count, priority) {
+        if !outlet.has_room(count) {
             return Err(DropReason::TxOverflow);
         }
         let first = pool
@@ -240,7 +288,7 @@ impl<'a> Transmitter<'a> {
             mirror.received_on
         };
         if mirrored.contains(port) {
-            self.send(mirror.to, frame, Priority::Bridged);
+            self.send(mirror.to, frame);
         }
     }
 
@@ -275,9 +323,26 @@ impl<'a> Transmitter<'a> {
         }
     }
 
+    #[inline(always)]
     fn max_len(&self, port: PortNo) -> usize {
         self.common.tables.shared().ports[port.index()]
             .max_len
             .load(Relaxed) as usize
     }
 }
+
+/// Whether a frame that starts with `head` may leave. Up to two tags do not count against the MTU.
+#[inline]
+fn fits(head: &[u8], len: usize, max_len: usize) -> bool {
+    len <= max_len || len <= max_len + TAG_LEN * tag_count(head).min(2)
+}
+
+/// The total length of whole frames, unless one is too long even with its tags allowed for.
+#[inline(never)]
+fn total_with_tags(pool: &Pool, descs: &[Desc], max_len: usize) -> Option<u64> {
+    let len = |desc: &Desc| fits(pool.bytes(*desc), desc.len(), max_len).then(|| desc.len() as u64);
+    descs.iter().map(len).sum()
+}
+
+#[cfg(test)]
+mod tests;

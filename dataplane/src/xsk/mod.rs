@@ -1,6 +1,7 @@
 //! AF_XDP sockets, on xsk-rs, behind the workers' ring traits.
 
 mod transfer;
+mod tx_ring;
 
 use std::{
     error::Error as _,
@@ -17,6 +18,7 @@ use rustix::{
     net::{RecvFlags, recv},
 };
 pub(crate) use transfer::{Fit, Transfer};
+use tx_ring::TxRing;
 use xsk_rs::{
     CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem,
     config::{FrameSize, LibxdpFlags, QueueSize, SocketConfig, UmemConfig},
@@ -32,7 +34,6 @@ const BUSY_PATIENCE: Duration = Duration::from_secs(3);
 /// The kernel may give a buffer back before it says that the buffer's ring slot is free, so the
 /// rings that we produce to are longer than what we put in them.
 const SLACK: usize = 2;
-const CONTINUES: u32 = 1;
 /// Linux 6.17: how many frames one wake-up may send in copy mode, instead of 32.
 const XDP_MAX_TX_SKB_BUDGET: libc::c_int = 9;
 
@@ -67,13 +68,12 @@ impl Memory {
             .build()
             .map_err(io::Error::other)?;
         let count = NonZeroU32::new(buffers as u32).ok_or(io::ErrorKind::InvalidInput)?;
-        let (umem, mut originals) = Umem::new(config, count, false).map_err(io::Error::other)?;
+        let (umem, originals) = Umem::new(config, count, false).map_err(io::Error::other)?;
         // SAFETY: the descriptor is this UMEM's, and no socket has it yet.
-        let first_data = unsafe { umem.data_mut(&mut originals[0]) }
-            .contents_mut()
-            .as_mut_ptr();
-        let start =
-            NonNull::new(first_data.wrapping_sub(HEADROOM)).ok_or(io::ErrorKind::InvalidData)?;
+        let first_data = unsafe { umem.data(&originals[0]) }.as_ptr().addr();
+        // A pointer made from that slice would reach no further than the slice does.
+        let start = std::ptr::with_exposed_provenance_mut(first_data - HEADROOM);
+        let start = NonNull::new(start).ok_or(io::ErrorKind::InvalidData)?;
         // SAFETY: the UMEM is one mapping of `buffers` buffers, and each user of `area` holds a clone of it.
         let area = unsafe { Area::new(start, buffers, transfer.buffer_size()) };
         Ok(Self {
@@ -104,9 +104,10 @@ impl Memory {
 
     /// Binds a socket to a queue of an interface in the calling thread's network namespace.
     pub fn bind(&self, interface: &str, queue: u32, rx_ring: usize) -> io::Result<Bound> {
+        let tx_size = ring_size(SLACK * self.transfer.tx_ring())?;
         let config = SocketConfig::builder()
             .rx_queue_size(ring_size(rx_ring.max(1))?)
-            .tx_queue_size(ring_size(SLACK * self.transfer.tx_ring())?)
+            .tx_queue_size(tx_size)
             .libxdp_flags(LibxdpFlags::XSK_LIBXDP_FLAGS_INHIBIT_PROG_LOAD)
             .bind_flags(self.transfer.bind_flags())
             .build();
@@ -140,6 +141,7 @@ impl Memory {
             XDP_MAX_TX_SKB_BUDGET,
             &(self.transfer.tx_ring() as u32),
         );
+        let ring = TxRing::map(fd, tx_size.get())?;
         Ok(Bound {
             fd: Arc::new(fd.try_clone_to_owned()?),
             rx: Box::new(Receiver {
@@ -150,6 +152,7 @@ impl Memory {
             }),
             tx: Box::new(Transmitter {
                 outstanding: 0,
+                ring,
                 tx,
                 completion,
                 memory: self.clone(),
@@ -204,15 +207,8 @@ impl RxRings for Receiver {
             let (buffer, start) = self.memory.area.buffer_at(from.addr());
             let len = from.lengths().data();
             if start != HEADROOM {
-                let usual = self.memory.area.locate(buffer, len);
-                // SAFETY: both lie in the buffer that was just received. We can send only from the usual place.
-                unsafe {
-                    std::ptr::copy(
-                        self.memory.umem.data(from).as_ptr(),
-                        usual.cast(),
-                        usual.len(),
-                    )
-                };
+                // SAFETY: the buffer was just received. We can send only from the usual place.
+                unsafe { self.memory.area.realign(buffer, start, len) };
             }
             *desc = Desc::new(buffer, len, from.has_more_frames());
         }
@@ -237,6 +233,8 @@ impl RxRings for Receiver {
 }
 
 struct Transmitter {
+    ring: TxRing,
+    /// For wake-ups alone: it knows nothing of what is in the ring.
     tx: TxQueue,
     completion: CompQueue,
     /// Sent, and not yet taken from the completion ring.
@@ -248,8 +246,7 @@ struct Transmitter {
 impl Transmitter {
     /// The ring's own index can lag behind the completions, so both bound the answer.
     fn unsent(&mut self) -> usize {
-        let in_ring = SLACK * self.memory.transfer.tx_ring() - self.tx.nb_free_exact() as usize;
-        in_ring.min(
+        self.ring.len().min(
             self.outstanding
                 .saturating_sub(self.completion.nb_avail_exact() as usize),
         )
@@ -258,17 +255,8 @@ impl Transmitter {
 
 impl TxRings for Transmitter {
     fn send(&mut self, descs: &[Desc]) {
-        let outgoing = scratch(&mut self.descs, descs.len());
-        for (to, desc) in outgoing.iter_mut().zip(descs) {
-            *to = self.memory.originals[desc.buffer() as usize];
-            // SAFETY: the descriptor is this UMEM's, and only its length is touched.
-            unsafe { self.memory.umem.data_mut(to) }
-                .cursor()
-                .set_pos(desc.len());
-            to.set_options(if desc.has_more() { CONTINUES } else { 0 });
-        }
-        // SAFETY: the pool keeps the buffers as they are until they complete.
-        let queued = unsafe { self.tx.produce(outgoing) };
+        let area = self.memory.area;
+        let queued = self.ring.push(descs, |buffer| area.offset_of(buffer));
         debug_assert_eq!(queued, descs.len());
         self.outstanding += queued;
     }

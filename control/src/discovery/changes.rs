@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Changes {
     pub inserts: u64,
     /// Age-outs included, so that `inserts - deletes` is the number of rows.

@@ -96,7 +96,7 @@ impl Numbering {
 }
 
 /// A chassis or port identifier. Its `Display` is safe for a terminal.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Id {
     pub kind: IdKind,
     pub bytes: Vec<u8>,
@@ -130,7 +130,7 @@ pub(crate) fn readable(bytes: &[u8]) -> String {
 }
 
 /// A network address of any IANA address family.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Address {
     pub family: u16,
     pub bytes: Vec<u8>,

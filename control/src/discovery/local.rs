@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{Mac, PortNo};
 
 use super::{
@@ -21,7 +22,7 @@ const FRAMING: u32 = 18;
 const FRAMINGS_IN_USE: [u32; 5] = [0, 14, 18, 22, 26];
 const PDP_PAUSE: Duration = Duration::from_secs(1);
 
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Local {
     pub chassis: Mac,
     pub chassis_alias: Vec<u8>,
@@ -35,14 +36,14 @@ pub struct Local {
     pub pdp: PdpConfig,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct LocalAddress {
     pub ip: IpAddr,
     /// `None` if no interface of this machine has the address.
     pub ifindex: Option<u32>,
 }
 
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct LocalPort {
     pub name: String,
     /// entPhysicalAlias.
@@ -86,7 +87,7 @@ impl LocalPort {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Mismatch {
     Mtu { ours: u32, their_frame_size: u16 },
     Vlan { ours: u16, theirs: u16 },

@@ -2,6 +2,7 @@
 
 mod agent;
 mod changes;
+mod checkpoint;
 mod config;
 mod connection;
 #[cfg(any(test, feature = "fuzzing"))]

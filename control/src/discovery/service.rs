@@ -1,10 +1,7 @@
 //! Runs the agent on a thread of its own, and connects it to the switch.
 
 use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
+    sync::Arc,
     thread,
     time::{Duration, Instant},
 };
@@ -16,6 +13,7 @@ use trestle_dataplane::{PortInfo, PortNo, Punt, PuntKind};
 
 use super::{
     agent::{Agent, Output},
+    checkpoint::Checkpoint,
     metrics, mib, show,
     store::Key,
     survey::survey,
@@ -26,7 +24,7 @@ use crate::{
     mib::{Throttle, Tree},
     report::Report,
     service::{Event, Service},
-    switch::Switch,
+    switch::{Counter, Slot, Switch},
 };
 
 const QUEUE_LENGTH: usize = 1024;
@@ -40,11 +38,12 @@ pub struct Discovery {
     state: Mutex<State>,
     /// `None` only wakes the thread.
     queue: Sender<Option<Punt>>,
-    queue_overflows: AtomicU64,
+    queue_overflows: Counter,
 }
 
 struct State {
     agent: Agent,
+    checkpoint: Checkpoint,
     /// What the agent was last told, and when to look again even if these stay the same.
     config: Arc<Config>,
     ports: Arc<[PortInfo]>,
@@ -54,10 +53,19 @@ struct State {
     ptopo_throttle: Throttle,
 }
 
+impl State {
+    /// Whoever changes the agent calls this before letting go of the lock.
+    fn keep(&mut self, switch: &Switch) {
+        self.checkpoint.update(switch, &mut self.agent);
+    }
+}
+
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Discovery>> {
     let (queue, inbox) = channel::bounded(QUEUE_LENGTH);
+    let [queue_overflows] = switch.counters(Slot::Discovery);
     let state = State {
-        agent: Agent::new(fastrand::Rng::new()),
+        agent: Checkpoint::resume(switch),
+        checkpoint: Checkpoint::default(),
         config: switch.config(),
         ports: switch.ports(),
         next_survey: Duration::ZERO,
@@ -69,7 +77,7 @@ pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Discovery>> {
         switch: switch.clone(),
         state: Mutex::new(state),
         queue,
-        queue_overflows: AtomicU64::new(0),
+        queue_overflows,
     });
     let runner = service.clone();
     thread::Builder::new()
@@ -86,7 +94,9 @@ impl Discovery {
     }
 
     pub(super) fn forget(&self, key: Key) {
-        self.agent().forget(self.switch.uptime(), key);
+        let mut state = self.current_state();
+        state.agent.forget(self.switch.uptime(), key);
+        state.keep(&self.switch);
         self.wake();
     }
 
@@ -106,6 +116,7 @@ impl Discovery {
                 .agent
                 .configure(now, survey(&self.switch, &config, &ports));
             (state.config, state.ports, state.next_survey) = (config, ports, now + SURVEY_INTERVAL);
+            state.keep(&self.switch);
         }
         state
     }
@@ -150,6 +161,7 @@ impl Discovery {
 
     /// Sends what the agent has to send, and returns the manual rows that have aged out.
     fn deliver(&self, state: &mut State) -> Vec<Key> {
+        state.keep(&self.switch);
         let mut expired = Vec::new();
         // Both MIBs have a change that comes too soon suppressed, not put off.
         let notify = |throttle: &mut Throttle, interval: Duration, notification| {
@@ -211,7 +223,7 @@ impl Service for Discovery {
             Event::Config | Event::Ports => self.wake(),
             Event::Frame(punt) if punt.kind == PuntKind::Discovery => {
                 if self.queue.try_send(Some(punt.clone())).is_err() {
-                    self.queue_overflows.fetch_add(1, Ordering::Relaxed);
+                    self.queue_overflows.add();
                 }
             }
             Event::Frame(_) => {}
@@ -223,11 +235,7 @@ impl Service for Discovery {
     }
 
     fn metrics(&self, samples: &mut Samples) {
-        metrics::collect(
-            &self.agent(),
-            self.queue_overflows.load(Ordering::Relaxed),
-            samples,
-        );
+        metrics::collect(&self.agent(), self.queue_overflows.get(), samples);
     }
 
     fn mibs(self: Arc<Self>, tree: &mut Tree) {
@@ -243,9 +251,9 @@ impl Service for Discovery {
     }
 
     fn shutdown(&self) {
-        self.state.lock().stopped = true;
-        for port in self.switch.ports().iter() {
-            self.port_closing(port.number);
-        }
+        let mut state = self.state.lock();
+        state.stopped = true;
+        state.agent.stop(self.switch.uptime());
+        self.deliver(&mut state);
     }
 }

@@ -26,15 +26,18 @@ pub(crate) enum Slot {
     Snooping,
     Idrp,
     Snmp,
+    /// The SNMPv3 Sets that must not be carried out again.
+    SnmpSets,
     Interfaces,
     Vlans,
+    FdbDiscards,
     Entity,
     /// What the switch counts itself.
     Switch,
 }
 
 /// The file is sparse, so room costs nothing.
-const HALF_BYTES: u64 = 1 << 24;
+const HALF_BYTES: u64 = 1 << 30;
 /// The room for one slot's counters. It is a whole number of pages on any machine.
 const COUNTER_BYTES: usize = 1 << 16;
 /// The length of what is stored, with the half that holds it in the lowest bit.
@@ -66,11 +69,21 @@ impl Checkpoints {
     }
 
     pub fn write(&self, slot: Slot, bytes: &[u8]) -> io::Result<()> {
-        let (half, length) = (!self.header(slot) & 1, bytes.len() as u64);
+        self.write_at(slot, !self.header(slot) & 1, 0, bytes)
+    }
+
+    /// The header counts `bytes` only once they are whole.
+    fn append(&self, slot: Slot, bytes: &[u8]) -> io::Result<()> {
+        let header = self.header(slot);
+        self.write_at(slot, header & 1, header >> 1, bytes)
+    }
+
+    fn write_at(&self, slot: Slot, half: u64, start: u64, bytes: &[u8]) -> io::Result<()> {
+        let length = start + bytes.len() as u64;
         if length > HALF_BYTES {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
-        self.0.write_all_at(bytes, slot.offset(half))?;
+        self.0.write_all_at(bytes, slot.offset(half) + start)?;
         let header = (length << 1 | half).to_le_bytes();
         self.0.write_all_at(&header, slot.header_offset())
     }
@@ -156,6 +169,13 @@ impl Switch {
             .ok()
     }
 
+    /// Adds `bytes` to the end of a checkpoint that is too large to write for each change.
+    pub(crate) fn extend_checkpoint(&self, slot: Slot, bytes: &[u8]) {
+        if let Err(error) = self.checkpoints.append(slot, bytes) {
+            warn!("cannot add to the {slot:?} checkpoint: {error}");
+        }
+    }
+
     /// Each call maps memory for good, so call it once, at start.
     pub(crate) fn counters<const N: usize>(&self, slot: Slot) -> [Counter; N] {
         self.checkpoints.counters(slot)
@@ -178,6 +198,17 @@ mod tests {
         checkpoints.0.write_all_at(b"thi", unused_half).unwrap();
         assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"second");
         assert_eq!(checkpoints.read(Slot::Lmp).unwrap(), b"other");
+    }
+
+    #[test]
+    fn what_is_appended_stays_until_the_next_write() {
+        let checkpoints = Checkpoints(tempfile::tempfile().unwrap());
+        checkpoints.append(Slot::Stp, b"a").unwrap();
+        checkpoints.append(Slot::Stp, b"b").unwrap();
+        assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"ab");
+        checkpoints.write(Slot::Stp, b"c").unwrap();
+        checkpoints.append(Slot::Stp, b"d").unwrap();
+        assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"cd");
     }
 
     #[test]

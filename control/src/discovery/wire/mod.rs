@@ -8,6 +8,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::Mac;
 
 use super::{
@@ -44,7 +45,7 @@ impl Protocol {
 }
 
 /// What a system says of itself on one port. PDP carries the identifiers, TTL and an address.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Advert {
     pub chassis: Id,
     pub port: Id,
@@ -94,7 +95,7 @@ impl Advert {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ManagementAddress {
     pub address: Address,
     /// LldpManAddrIfSubtype: how to read `interface`.
@@ -116,7 +117,7 @@ impl From<Address> for ManagementAddress {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Capabilities {
     pub supported: u16,
     pub enabled: u16,
@@ -150,7 +151,7 @@ impl Capabilities {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct OrganizationalKind {
     pub oui: [u8; 3],
     pub subtype: u8,
@@ -167,7 +168,7 @@ impl OrganizationalKind {
     };
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OrganizationalTlv {
     pub kind: OrganizationalKind,
     pub info: Vec<u8>,

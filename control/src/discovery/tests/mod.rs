@@ -1,5 +1,7 @@
 //! Agents in conversation on a virtual clock.
 
+mod resuming;
+
 use std::time::{Duration, Instant};
 
 use trestle_dataplane::{Mac, PortNo};

@@ -1,9 +1,17 @@
 //! The one store of neighbours, whichever way they became known.
 
-use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
+mod record;
 
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::RangeInclusive,
+    time::Duration,
+};
+
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{MAX_PORTS, Mac, PortNo, PortSet};
 
+pub use self::record::Record;
 use super::{
     Connection,
     changes::{Change, Changes},
@@ -19,7 +27,7 @@ fn rows_of(port: PortNo) -> RangeInclusive<Key> {
     (port, 0)..=(port, u32::MAX)
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Neighbor {
     pub protocol: Protocol,
     pub advert: Advert,
@@ -49,7 +57,7 @@ impl Neighbor {
 }
 
 /// A connection entered by hand.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Manual {
     pub connection: Connection,
     pub changed: Duration,
@@ -71,7 +79,7 @@ pub enum Learned {
     NoRoom,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
     pub lldp: Changes,
     pub ptopo: Changes,
@@ -97,6 +105,8 @@ pub struct Store {
     manual: BTreeMap<Key, Manual>,
     last_index: [u32; MAX_PORTS],
     pub tally: Tally,
+    /// The rows that have come, changed or gone since the last [`Record`].
+    unrecorded: BTreeSet<Key>,
 }
 
 impl Default for Store {
@@ -106,6 +116,7 @@ impl Default for Store {
             manual: BTreeMap::new(),
             last_index: [0; MAX_PORTS],
             tally: Tally::default(),
+            unrecorded: BTreeSet::new(),
         }
     }
 }
@@ -121,10 +132,20 @@ impl Store {
             .map(|(_, neighbor)| neighbor)
     }
 
-    pub fn on_port_mut(&mut self, port: PortNo) -> impl Iterator<Item = &mut Neighbor> {
-        self.neighbors
-            .range_mut(rows_of(port))
-            .map(|(_, neighbor)| neighbor)
+    /// Lets `change` alter each neighbour of the port. It returns whether it did.
+    pub fn update(&mut self, port: PortNo, mut change: impl FnMut(&mut Neighbor) -> bool) {
+        for (&key, neighbor) in self.neighbors.range_mut(rows_of(port)) {
+            if change(neighbor) {
+                self.unrecorded.insert(key);
+            }
+        }
+    }
+
+    /// Notes that the port's link has dropped.
+    pub fn cut_off(&mut self, port: PortNo) {
+        self.update(port, |neighbor| {
+            !std::mem::replace(&mut neighbor.cut_off, true)
+        });
     }
 
     pub fn manual(&self) -> impl Iterator<Item = (&Key, &Manual)> {
@@ -141,7 +162,7 @@ impl Store {
         advert: Advert,
         limit: usize,
     ) -> Learned {
-        for (_, row) in self.manual.range_mut(rows_of(port)) {
+        for (&key, row) in self.manual.range_mut(rows_of(port)) {
             let Connection {
                 chassis,
                 port,
@@ -150,13 +171,14 @@ impl Store {
             } = &row.connection;
             if *volatile && chassis.0 == advert.chassis.bytes && port.0 == advert.port.bytes {
                 row.verified = now;
+                self.unrecorded.insert(key);
             }
         }
         let in_ptopo = protocol != Protocol::Lldp
             || (Numbering::PTOPO_CHASSIS.fits(&advert.chassis.bytes)
                 && Numbering::PTOPO_PORT.fits(&advert.port.bytes));
         let mut peers = 0;
-        for (_, known) in self
+        for (&key, known) in self
             .neighbors
             .range_mut(rows_of(port))
             .filter(|(_, known)| known.protocol == protocol)
@@ -165,6 +187,7 @@ impl Store {
             if !known.advert.same_sender(&advert) {
                 continue;
             }
+            self.unrecorded.insert(key);
             known.advert.ttl = advert.ttl;
             if known.advert != advert || (known.source != source && !known.several_sources) {
                 known.advert = advert;
@@ -210,6 +233,7 @@ impl Store {
         };
         self.tally.record(now, port, &neighbor, Change::Insert);
         self.neighbors.insert(key, neighbor);
+        self.unrecorded.insert(key);
         key
     }
 
@@ -224,18 +248,20 @@ impl Store {
             .neighbors
             .extract_if(.., |&key, neighbor| doomed(key, neighbor))
             .collect();
-        for ((port, _), neighbor) in &removed {
-            self.tally.record(now, *port, neighbor, change);
+        for (key, neighbor) in &removed {
+            self.tally.record(now, key.0, neighbor, change);
+            self.unrecorded.insert(*key);
         }
         removed
     }
 
     /// Makes the manual rows those of the configuration.
     pub fn set_manual(&mut self, now: Duration, wanted: BTreeMap<Key, Connection>) {
-        for (_, gone) in self
+        for (key, gone) in self
             .manual
             .extract_if(.., |key, _| !wanted.contains_key(key))
         {
+            self.unrecorded.insert(key);
             if !gone.expired {
                 self.tally.ptopo.record(now, Change::Delete, true);
             }
@@ -246,6 +272,7 @@ impl Store {
                 Some(row) if !row.expired => Change::Modify,
                 _ => Change::Insert,
             };
+            self.unrecorded.insert(key);
             self.manual.insert(
                 key,
                 Manual {
@@ -272,9 +299,10 @@ impl Store {
 
     /// Applies ptopoConfigMaxHoldTime to the rows that outlast it, and returns the manual ones.
     pub fn age_ptopo_rows(&mut self, now: Duration, max_hold: Duration) -> Vec<Key> {
-        for neighbor in self.neighbors.values_mut() {
+        for (&key, neighbor) in &mut self.neighbors {
             if neighbor.in_ptopo && neighbor.verified + max_hold <= now {
                 neighbor.in_ptopo = false;
+                self.unrecorded.insert(key);
                 self.tally.ptopo.record(now, Change::AgeOut, true);
             }
         }
@@ -282,6 +310,7 @@ impl Store {
         for (&key, row) in &mut self.manual {
             if row.expires(max_hold).is_some_and(|end| end <= now) {
                 row.expired = true;
+                self.unrecorded.insert(key);
                 self.tally.ptopo.record(now, Change::AgeOut, true);
                 expired.push(key);
             }

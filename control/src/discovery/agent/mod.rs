@@ -2,13 +2,17 @@
 //!
 //! Time is the switch's uptime, because that is what the MIBs stamp their rows with.
 
+mod record;
+
 use std::{
     collections::{BTreeMap, VecDeque},
     time::Duration,
 };
 
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::PortNo;
 
+pub use self::record::Record;
 use super::{
     LldpMode,
     changes::{Change, Changes},
@@ -32,7 +36,7 @@ pub enum Output {
 }
 
 /// For one protocol on one port.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counters {
     pub sent: u64,
     /// Valid frames, including those whose sender found no room.
@@ -48,15 +52,33 @@ pub struct Counters {
     pub ageouts_since_enabled: u64,
 }
 
+type PortCounters = [Counters; Protocol::ALL.len()];
+
 #[derive(Debug)]
 struct Port {
     transmitters: [Transmitter; Protocol::ALL.len()],
-    counters: [Counters; Protocol::ALL.len()],
+    counters: PortCounters,
+    /// The counters as the last [`Record`] has them.
+    recorded: Option<PortCounters>,
     journal: Journal,
+}
+
+impl Port {
+    fn new(name: &str) -> Self {
+        Self {
+            transmitters: Default::default(),
+            counters: Default::default(),
+            recorded: None,
+            journal: Journal::new(name),
+        }
+    }
 }
 
 pub struct Agent {
     local: Local,
+    /// Whether the transmitters follow `local`, which at first they do not.
+    configured: bool,
+    local_unrecorded: bool,
     ports: BTreeMap<PortNo, Port>,
     store: Store,
     random: fastrand::Rng,
@@ -67,6 +89,8 @@ impl Agent {
     pub fn new(random: fastrand::Rng) -> Self {
         Self {
             local: Local::default(),
+            configured: false,
+            local_unrecorded: false,
             ports: BTreeMap::new(),
             store: Store::default(),
             random,
@@ -91,9 +115,10 @@ impl Agent {
 
     /// Takes the present state of the switch, its ports and its settings.
     pub fn configure(&mut self, now: Duration, local: Local) {
-        if local == self.local {
+        if self.configured && local == self.local {
             return;
         }
+        (self.configured, self.local_unrecorded) = (true, true);
         let old = std::mem::replace(&mut self.local, local.clone());
         // A number may pass to another port between two calls.
         let stays = |number: &PortNo| {
@@ -112,11 +137,9 @@ impl Agent {
         self.store.tally.lldp_reported = reported.map(|(&number, _)| number).collect();
 
         for (&number, port) in &local.ports {
-            self.ports.entry(number).or_insert_with(|| Port {
-                transmitters: Default::default(),
-                counters: Default::default(),
-                journal: Journal::new(&port.name),
-            });
+            self.ports
+                .entry(number)
+                .or_insert_with(|| Port::new(&port.name));
             if let Some(was) = old.ports.get(&number).filter(|_| stays(&number)) {
                 self.follow_link(now, number, was, port);
                 self.follow_lldp_mode(now, number, old.lldp_mode(was), local.lldp_mode(port));
@@ -166,9 +189,7 @@ impl Agent {
                 },
             );
         } else if dropped {
-            self.store
-                .on_port_mut(number)
-                .for_each(|neighbor| neighbor.cut_off = true);
+            self.store.cut_off(number);
         }
     }
 
@@ -204,10 +225,16 @@ impl Agent {
         self.replan(now, number, false);
         if let Some(port) = self.local.ports.get_mut(&number) {
             port.link_up = false;
+            self.local_unrecorded = true;
         }
-        self.store
-            .on_port_mut(number)
-            .for_each(|neighbor| neighbor.cut_off = true);
+        self.store.cut_off(number);
+    }
+
+    /// Says goodbye on every port. The links stay up, so a successor may keep the neighbours.
+    pub fn stop(&mut self, now: Duration) {
+        for number in Vec::from_iter(self.ports.keys().copied()) {
+            self.replan(now, number, false);
+        }
     }
 
     pub fn forget(&mut self, now: Duration, key: Key) {
@@ -273,7 +300,7 @@ impl Agent {
         let Some((port, local)) = both(&mut self.ports, &self.local, number) else {
             return;
         };
-        for neighbor in self.store.on_port_mut(number) {
+        self.store.update(number, |neighbor| {
             let mismatches = local.mismatches(&neighbor.advert);
             for new in mismatches
                 .iter()
@@ -281,8 +308,8 @@ impl Agent {
             {
                 port.journal.warn(now, neighbor, &new.explain());
             }
-            neighbor.mismatches = mismatches;
-        }
+            std::mem::replace(&mut neighbor.mismatches, mismatches) != neighbor.mismatches
+        });
     }
 
     fn remove(&mut self, now: Duration, why: &str, doomed: impl FnMut(Key, &Neighbor) -> bool) {

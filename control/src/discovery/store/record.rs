@@ -1,0 +1,64 @@
+//! The store's part of a checkpoint.
+
+use std::mem;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Key, Manual, Neighbor, Store, Tally};
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    tally: Tally,
+    last_index: Vec<u32>,
+    /// What each key holds now, which may be nothing.
+    rows: Vec<(Key, Option<Neighbor>, Option<Manual>)>,
+}
+
+impl Store {
+    pub fn is_recorded(&self) -> bool {
+        self.unrecorded.is_empty()
+    }
+
+    /// Makes the next record hold every row.
+    pub fn forget_records(&mut self) {
+        self.unrecorded = self
+            .neighbors
+            .keys()
+            .chain(self.manual.keys())
+            .copied()
+            .collect();
+    }
+
+    /// What has changed since the last record.
+    pub fn record(&mut self) -> Record {
+        let keys = mem::take(&mut self.unrecorded).into_iter();
+        let row = |key| {
+            (
+                key,
+                self.neighbors.get(&key).cloned(),
+                self.manual.get(&key).cloned(),
+            )
+        };
+        Record {
+            tally: self.tally.clone(),
+            last_index: self.last_index.into(),
+            rows: keys.map(row).collect(),
+        }
+    }
+
+    pub fn expired_manual(&self) -> impl Iterator<Item = Key> {
+        let expired = self.manual.iter().filter(|(_, row)| row.expired);
+        expired.map(|(&key, _)| key)
+    }
+
+    pub fn replay(&mut self, record: Record) {
+        self.tally = record.tally;
+        self.last_index = record.last_index.try_into().unwrap_or(self.last_index);
+        for (key, neighbor, manual) in record.rows {
+            self.neighbors.remove(&key);
+            self.neighbors.extend(neighbor.map(|row| (key, row)));
+            self.manual.remove(&key);
+            self.manual.extend(manual.map(|row| (key, row)));
+        }
+    }
+}

@@ -30,6 +30,8 @@ pub struct Local {
     pub description: Vec<u8>,
     /// Where the SNMP agent can be reached.
     pub addresses: Vec<LocalAddress>,
+    /// An address of this machine, which PDP gives while there are no `addresses`.
+    pub own_address: Option<IpAddr>,
     pub ports: BTreeMap<PortNo, LocalPort>,
     pub discovery: Config,
     pub lldp: LldpConfig,
@@ -166,6 +168,16 @@ impl Local {
         self.addresses.iter().map(entry).collect()
     }
 
+    /// Both drafts ask for a network address in every message. The MAC address is the last resort.
+    fn pdp_address(&self) -> Address {
+        let ip = self
+            .addresses
+            .first()
+            .map(|first| first.ip)
+            .or(self.own_address);
+        ip.map_or_else(|| Address::new(Address::MAC, self.chassis.0), Address::from)
+    }
+
     /// What to send on `port` and how often, or `None` to stay silent.
     pub fn plan(&self, port: &LocalPort, protocol: Protocol) -> Option<Plan> {
         if !self.speaks(port, protocol) {
@@ -198,11 +210,7 @@ impl Local {
         if protocol == Protocol::Lldp {
             self.add_optional_tlvs(port, &mut advert);
         } else {
-            advert.addresses.extend(
-                self.addresses
-                    .first()
-                    .map(|first| Address::from(first.ip).into()),
-            );
+            advert.addresses.push(self.pdp_address().into());
         }
         let hello = wire::emit(protocol, port.mac, &advert, pdp);
         Some(Plan {

@@ -44,12 +44,18 @@ pub fn survey(switch: &Switch, config: &Config, ports: &[PortInfo]) -> Local {
         };
         Some((info.number, port))
     };
+    let machine = interface_addresses().unwrap_or_default();
+    let local_port = ports
+        .iter()
+        .find(|port| port.local)
+        .map(|port| port.ifindex);
     Local {
         chassis: switch.address(),
         chassis_alias: entity::chassis_alias(config, switch.address()).into(),
         name: config.snmp.system_name().into(),
         description: system::description().into(),
-        addresses: management_addresses(config, &interface_addresses().unwrap_or_default()),
+        addresses: management_addresses(config, &machine),
+        own_address: own_address(&machine, local_port).filter(|_| config.snmp.enabled),
         ports: ports.iter().filter_map(port).collect(),
         discovery: config.discovery.clone(),
         lldp: config.lldp.clone(),
@@ -57,11 +63,20 @@ pub fn survey(switch: &Switch, config: &Config, ports: &[PortInfo]) -> Local {
     }
 }
 
+fn reaches_far(ip: &IpAddr) -> bool {
+    !ip.is_loopback() && !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
+}
+
+/// The address by which neighbours best know this machine: the local port's before any other, and
+/// IPv4 before IPv6.
+fn own_address(machine: &[LocalAddress], local_port: Option<u32>) -> Option<IpAddr> {
+    let usable = machine.iter().filter(|address| reaches_far(&address.ip));
+    let best = usable.min_by_key(|address| (address.ifindex != local_port, address.ip.is_ipv6()));
+    best.map(|address| address.ip)
+}
+
 /// Those configured, or else those at which another machine can reach the SNMP agent.
 fn management_addresses(config: &Config, machine: &[LocalAddress]) -> Vec<LocalAddress> {
-    let reaches_far = |ip: &IpAddr| {
-        !ip.is_loopback() && !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
-    };
     let first_of_family = |ipv4: bool| {
         machine
             .iter()
@@ -132,6 +147,30 @@ mod tests {
         let offered = management_addresses(&config, &[]);
         assert_eq!(offered.len(), 8);
         assert_eq!(offered[7].ip, IpAddr::from([192, 0, 2, 8]));
+    }
+
+    #[test]
+    fn the_machine_is_known_by_its_local_port_if_that_has_an_address() {
+        let machine = [
+            ("127.0.0.1", 1),
+            ("fe80::1", 2),
+            ("2001:db8::1", 2),
+            ("192.0.2.1", 3),
+            ("192.0.2.2", 4),
+        ]
+        .map(|(ip, ifindex)| LocalAddress {
+            ip: ip.parse().unwrap(),
+            ifindex: Some(ifindex),
+        });
+        for (local_port, expected) in [
+            (None, "192.0.2.1"),
+            (Some(9), "192.0.2.1"),
+            (Some(4), "192.0.2.2"),
+            (Some(2), "2001:db8::1"),
+        ] {
+            assert_eq!(own_address(&machine, local_port), expected.parse().ok());
+        }
+        assert_eq!(own_address(&machine[..2], None), None);
     }
 
     #[test]

@@ -62,6 +62,24 @@ fn tables_and_counters_follow_expiry_shutdown_and_a_moved_cable() {
 }
 
 #[test]
+fn pdp_gives_an_address_of_the_machine_by_default() {
+    let (mut a, mut b) = (Bridge::new("a"), Bridge::new("b"));
+    link(&a, "p1", &b, "p1");
+    b.ip("address add 192.0.2.2/32 dev lo");
+    a.start("p1");
+    b.start("p1");
+    let heard_by = |bridge: &Bridge| {
+        wait_for("a PDP neighbor appears", || {
+            let mut rows = neighbors(bridge).into_iter();
+            Some(rows.find(|row| row["protocol"] == "pdp")?["management_addresses"][0].take())
+        })
+    };
+    assert_eq!(heard_by(&a), "192.0.2.2");
+    assert_eq!(heard_by(&b), a.show("bridge")["address"]);
+    assert_eq!(Manager::new(&a).number(&format!("{PDP_MIB}.1.5.0")), 1);
+}
+
+#[test]
 fn a_port_says_goodbye_before_it_is_shut_or_removed() {
     let (mut bridge, hosts) = Bridge::with_hosts::<2>();
     bridge.configure("port = [{ name = 'p1' }, { name = 'p2' }, { name = 'p3' }]");

@@ -271,6 +271,14 @@ impl Agent {
                 port == number && known.protocol == protocol && known.advert.same_sender(&advert)
             });
         }
+        if protocol != Protocol::Lldp {
+            let replaced = self.store.remove(now, Change::Delete, |(on, _), known| {
+                on == number && known.is_replaced_by(protocol, frame.source, &advert)
+            });
+            for (_, neighbor) in replaced {
+                port.journal.note(now, &neighbor, "was replaced");
+            }
+        }
         let limit = self.local.discovery.max_neighbors.into();
         match self
             .store

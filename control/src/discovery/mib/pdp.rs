@@ -10,7 +10,7 @@ use crate::{
         config::{HOLD_MULTIPLIER, INTERVAL_SECONDS},
         local::LocalPort,
         service::Discovery,
-        wire::Protocol,
+        wire::{PDP_VERSION, Protocol},
     },
     mib::{Index, Oid, RowChange, RowStatus, SetError, Table, Tree, Value, entity},
 };
@@ -62,6 +62,7 @@ pub fn register(tree: &mut Tree, service: &Arc<Discovery>) {
         &[HOLD_MULTIPLIER],
         field!(pdp.hold_multiplier),
     );
+    tree.scalar(oid([1, 1, 5]), || Value::int(PDP_VERSION));
     tree.table(oid([1, 1, 6, 1]), suppress_table(service));
 
     let statistics = port_table(service, |agent, number, port| {

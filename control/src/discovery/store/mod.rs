@@ -45,6 +45,14 @@ pub struct Neighbor {
 }
 
 impl Neighbor {
+    /// Whether a PDP frame shows that this neighbour's place has been taken: its source address
+    /// now speaks for another chassis, or names its port in another way. The ports of one chassis
+    /// may share an address, so a second port is no replacement.
+    pub fn is_replaced_by(&self, protocol: Protocol, source: Mac, advert: &Advert) -> bool {
+        (self.protocol, self.source) == (protocol, source)
+            && (self.advert.chassis != advert.chassis || self.advert.port.kind != advert.port.kind)
+    }
+
     pub fn expires(&self, max_hold: Duration) -> Duration {
         let ttl = Duration::from_secs(self.advert.ttl.into());
         self.verified

@@ -1,5 +1,6 @@
 //! Agents in conversation on a virtual clock.
 
+mod pdp;
 mod resuming;
 
 use std::time::{Duration, Instant};

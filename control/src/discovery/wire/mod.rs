@@ -22,10 +22,11 @@ const VLAN_ETHERTYPE: u16 = 0x8100;
 const SNAP: [u8; 6] = [0xaa, 0xaa, 0x03, 0, 0, 0];
 const LONGEST_LLC_PAYLOAD: u16 = 1500;
 const SHORTEST_FRAME: usize = 60;
-/// Version 1 and no flags, in both forms of PDP.
-const PDP_VERSION_AND_FLAGS: [u8; 2] = [1, 0];
+/// The same in both forms of PDP.
+pub const PDP_VERSION: u8 = 1;
+const PDP_VERSION_AND_FLAGS: [u8; 2] = [PDP_VERSION, 0];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Protocol {
     Lldp,
     Pdp,

@@ -66,9 +66,12 @@ pub fn emit(advert: &Advert) -> Vec<u8> {
     let with_length = |bytes: &[u8]| [&(bytes.len() as u16).to_be_bytes(), bytes].concat();
     let (kind, address) = advert
         .agent_address()
-        .and_then(|address| {
-            let row = FAMILIES.iter().find(|row| row.1 == address.family)?;
-            Some((row.0, address.bytes.as_slice()))
+        .map(|address| {
+            let row = FAMILIES.iter().find(|row| row.1 == address.family);
+            (
+                row.map_or(UNKNOWN_ADDRESS_TYPE, |row| row.0),
+                address.bytes.as_slice(),
+            )
         })
         .unwrap_or((UNKNOWN_ADDRESS_TYPE, &[]));
     let address = [&kind.to_be_bytes()[..], &with_length(address)].concat();

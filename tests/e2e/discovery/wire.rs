@@ -78,6 +78,7 @@ fn every_captured_lldp_frame_reads_as_in_tshark() {
     frames.dedup();
     let fields = [
         "lldp.chassis.id.mac",
+        "lldp.chassis.id.ip4",
         "lldp.port.id",
         "lldp.port.id.mac",
         "lldp.time_to_live",
@@ -100,7 +101,8 @@ fn every_captured_lldp_frame_reads_as_in_tshark() {
     let (wire, manager) = (h1.wire(), Manager::new(&bridge));
     for (count, (frame, row)) in (1..).zip(frames.iter().zip(decoded)) {
         let [
-            chassis,
+            chassis_mac,
+            chassis_ipv4,
             port,
             port_mac,
             ttl,
@@ -119,7 +121,7 @@ fn every_captured_lldp_frame_reads_as_in_tshark() {
         wait_for_eq("frames received", count, || {
             manager.number(&format!("{LLDP_MIB}.2.7.1.4.1"))
         });
-        let port = port + &port_mac;
+        let (chassis, port) = (chassis_mac + &chassis_ipv4, port + &port_mac);
         let ours = neighbors(&bridge)
             .into_iter()
             .find(|ours| ours["chassis_id"] == chassis && ours["port_id"] == port)

@@ -99,9 +99,10 @@ impl Operation<'_> {
         let [non_repeaters, repetitions] =
             [error_status, error_index].map(|&count| count.max(0) as usize);
         let found = read::bulk(self.tree, &searches, non_repeaters, repetitions, self.room);
-        // An empty success would have the manager ask the same for ever.
+        // RFC 3416 section 4.2.3 has no tooBig, even if nothing fits. The manager then gets no
+        // further, and the count tells the operator why.
         if found.is_empty() && !searches.is_empty() && non_repeaters + repetitions > 0 {
-            return self.too_big();
+            self.counters.of(Failure::TooBig).add();
         }
         self.response(found)
     }
@@ -148,14 +149,15 @@ impl Operation<'_> {
     }
 
     fn error(&self, error_status: i32, variable: Option<usize>) -> Pdu {
-        if !self.request_fits() {
+        if !self.request_fits() && self.request.kind != PduType::GetBulkRequest {
             return self.too_big();
         }
         let error_index = variable.map_or(0, |place| place as i32 + 1);
+        let echo = self.request.bindings.iter().cloned();
         Pdu {
             error_status,
             error_index,
-            ..self.response(self.request.bindings.clone())
+            ..self.response(read::first_that_fit(echo, self.room))
         }
     }
 

@@ -67,11 +67,13 @@ pub fn bulk<B: Binding>(
 ) -> Vec<B> {
     let (singles, repeaters) = searches.split_at(non_repeaters.min(searches.len()));
     let repeated = std::iter::once_with(|| repeat(tree, repeaters, repetitions, room)).flatten();
+    let singles = singles.iter().map(|search| search.next::<B>(tree));
+    first_that_fit(singles.chain(repeated), room)
+}
+
+pub fn first_that_fit<B: Binding>(bindings: impl Iterator<Item = B>, room: usize) -> Vec<B> {
     let mut used = 0;
-    singles
-        .iter()
-        .map(|search| search.next::<B>(tree))
-        .chain(repeated)
+    bindings
         .take_while(|binding| {
             used += binding.size();
             used <= room

@@ -83,6 +83,20 @@ fn a_search_keeps_to_its_range_however_the_stream_is_cut() {
 }
 
 #[test]
+fn a_bulk_that_cannot_fit_is_cut_short_without_an_error() {
+    with_session(|session| {
+        // Non-repeaters are in the low half of the first word, and repetitions in the high.
+        for counts in [5000, 1 << 16] {
+            let payload = [vec![counts], [0x0200, 0].repeat(5000)].concat();
+            session.handle_input(&from_master(7, 7, &payload)).unwrap();
+            let response = words(&session.poll_output());
+            let (error, bindings, ten_words_each) = (response[0], &response[1..], 10);
+            assert_eq!((error, bindings.len() / ten_words_each), (0, 65_507 / 40));
+        }
+    });
+}
+
+#[test]
 fn a_set_is_tested_committed_and_undone_in_turn() {
     let steps = with_session(|session| {
         let mut status = |kind, payload: &[u32]| {

@@ -146,6 +146,36 @@ fn what_cannot_fit_is_too_big_and_changes_nothing() {
 }
 
 #[test]
+fn a_bulk_is_cut_short_and_never_too_big() {
+    let mut rig = Rig::new();
+    rig.tree.scalar([1, 3, 4], || Value::octets([0; 500]));
+    rig.max_size = 484;
+    let (short, long): (&[u32], &[u32]) = (&[1, 3], &[1, 3, 4]);
+    for (request, values) in [
+        (bulk(0, 10, &[long]), 0),
+        (bulk(1, 0, &[long]), 0),
+        (bulk(2, 10, &[short, long, short]), 1),
+        (bulk(0, 10, &[short, long]), 1),
+        (bulk(0, 1, &[short; 1000]), 44),
+        (bulk(1000, 0, &[short; 1000]), 44),
+    ] {
+        let response = rig.ask(V2C, "public", &request);
+        assert_eq!(
+            (response.error_status, response.bindings.len()),
+            (0, values)
+        );
+    }
+    assert_eq!(rig.counters.of(Failure::TooBig).get(), 2);
+
+    let unprotected = Header {
+        level: SecurityLevel::AuthNoPriv,
+        ..header()
+    };
+    let refusal = rig.answer(&seal(&unprotected, bulk(0, 1, &[short; 1000])));
+    assert_eq!(pdu_of(&refusal.unwrap()).error_status, 16);
+}
+
+#[test]
 fn only_the_write_community_writes() {
     let mut rig = Rig::new();
     let set = request(PduType::SetRequest, &[&[1, 3, 1, 0]]);

@@ -1,6 +1,9 @@
 //! A sorted copy of something large that has no order of its own, such as the FDB.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use parking_lot::Mutex;
 
@@ -26,16 +29,22 @@ impl<T> Cache<T> {
             return copy.clone();
         }
         *kept = None;
-        let start = thread_time();
-        let copy = Arc::new(make());
-        let cost = thread_time().saturating_sub(start);
-        *kept = Some((copy.clone(), Instant::now() + cost * LIFETIME_FACTOR));
+        let (copy, expiry) = with_expiry(|| Arc::new(make()));
+        *kept = Some((copy.clone(), expiry));
         copy
     }
 }
 
+/// Makes a copy, and says until when it may be used.
+pub(super) fn with_expiry<T>(make: impl FnOnce() -> T) -> (T, Instant) {
+    let start = thread_time();
+    let copy = make();
+    let cost = thread_time().saturating_sub(start);
+    (copy, Instant::now() + cost * LIFETIME_FACTOR)
+}
+
 /// Time on the CPU, so that being descheduled does not make a copy seem costly.
-fn thread_time() -> std::time::Duration {
+fn thread_time() -> Duration {
     let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
     time.try_into().unwrap_or_default()
 }

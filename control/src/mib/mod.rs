@@ -21,10 +21,12 @@
 pub mod bridge;
 mod cache;
 mod conventions;
+mod copies;
 pub(crate) mod entity;
 mod index;
 mod interface;
 pub(crate) mod interfaces;
+mod memo;
 mod notification;
 mod oid;
 pub mod p_bridge;

@@ -1,6 +1,6 @@
 //! Where a table's rows come from.
 
-use super::Index;
+use super::{Index, copies::Copies};
 
 /// Is given rows in order, and returns whether it wants more.
 pub(super) type Visit<'a, R> = &'a mut dyn FnMut(&[u32], &R) -> bool;
@@ -12,12 +12,11 @@ pub(super) struct Rows<R>(Box<Scan<R>>);
 
 impl<R: 'static> Rows<R> {
     pub fn snapshot(rows: impl Fn() -> Vec<(Index, R)> + Send + Sync + 'static) -> Self {
+        let copies = Copies::new();
         Self(Box::new(move |from, visit| {
-            let mut rows = rows();
-            rows.retain(|(index, _)| **index >= *from);
-            rows.sort_by(|a, b| a.0.cmp(&b.0));
-            rows.dedup_by(|a, b| a.0 == b.0);
-            rows.iter().all(|(index, row)| visit(index, row));
+            let rows = copies.sorted(&rows);
+            let first = rows.partition_point(|(index, _)| **index < *from);
+            rows[first..].iter().all(|(index, row)| visit(index, row));
         }))
     }
 

@@ -29,7 +29,8 @@ pub struct Table<R> {
 }
 
 impl<R: 'static> Table<R> {
-    /// A small table. `rows` copies all rows, in any order, for each request.
+    /// `rows` copies all rows, in any order. It is called for each request while the table is
+    /// small. A large copy is kept as a [`Cache`](super::Cache) keeps one, or until the next Set.
     pub fn new(rows: impl Fn() -> Vec<(Index, R)> + Send + Sync + 'static) -> Self {
         Self {
             rows: Rows::snapshot(rows),

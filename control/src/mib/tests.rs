@@ -1,6 +1,6 @@
 //! The tree against a plain sorted list, and the rules of Set.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use proptest::{
@@ -101,6 +101,59 @@ fn an_index_is_read_as_it_was_built() {
         Err(SetError::NoCreation)
     );
     assert_eq!(IndexReader::new(&[1]).end(), Err(SetError::NoCreation));
+}
+
+/// A table of `count` rows that are slow to copy, and how often they have been.
+fn slow_table(count: u32) -> (Tree, impl Fn() -> usize) {
+    let copies = Arc::new(Mutex::new(0));
+    let counted = copies.clone();
+    let table = Table::new(move || {
+        *counted.lock() += 1;
+        let cpu_time = || rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
+        let start = Duration::try_from(cpu_time()).unwrap();
+        while Duration::try_from(cpu_time()).unwrap() - start < COST {}
+        (0..count)
+            .rev()
+            .map(|row| (Index::from([row]), row))
+            .collect()
+    });
+    let mut tree = Tree::default();
+    tree.table(
+        [1],
+        table.writable(1, |&row| Value::int(row), |_, _, _| Ok(())),
+    );
+    (tree, move || *copies.lock())
+}
+
+const COST: Duration = Duration::from_millis(100);
+
+#[test]
+fn a_walk_of_a_large_table_shares_one_copy_until_a_set() {
+    let (tree, copies) = slow_table(400);
+    let next = |after: &Oid| {
+        let mut found = None;
+        tree.walk(after, |oid, _| found.replace(oid).is_some());
+        found
+    };
+    let walked = std::iter::successors(next(&Oid::new()), next);
+    assert!(walked.eq((0..400).map(|row| Oid::from([1, 1, row]))));
+    assert!(copies() < 10, "{} copies", copies());
+
+    let request = [([1, 1, 7].into(), Value::Integer(0))];
+    tree.set(&mut Draft::new(Arc::default()), &request).unwrap();
+    let after_set = copies();
+    assert_eq!(tree.get(&[1, 1, 7]), Ok(Value::Integer(7)));
+    assert_eq!(copies(), after_set + 1);
+}
+
+#[test]
+fn a_small_table_is_read_afresh_for_each_request() {
+    let (tree, copies) = slow_table(128);
+    assert_eq!(
+        [tree.get(&[1, 1, 7]), tree.get(&[1, 1, 7])].map(|it| it.is_ok()),
+        [true; 2]
+    );
+    assert_eq!(copies(), 2);
 }
 
 /// Sets `(column, row, value)`s in a table that has row 1, and returns what the table was asked.

@@ -4,6 +4,7 @@ use std::{collections::BTreeMap, ops::Bound};
 
 use super::{
     Draft, Index, Interface, Oid, Refusal, SetError, SetResult, Table, Value,
+    copies::Copies,
     interface::InterfaceSource,
     set::{Phase, Write},
 };
@@ -149,6 +150,14 @@ impl Tree {
 
     /// Writes a request's variables to `draft`, which must be thrown away on a refusal.
     pub fn set(&self, draft: &mut Draft, request: &[(Oid, Value)]) -> Result<(), Refusal> {
+        // A Set is judged by the rows as they are, and the next Get shows what it did.
+        Copies::forget_all();
+        let outcome = self.write(draft, request);
+        Copies::forget_all();
+        outcome
+    }
+
+    fn write(&self, draft: &mut Draft, request: &[(Oid, Value)]) -> Result<(), Refusal> {
         for phase in [Phase::Create, Phase::Columns, Phase::Status] {
             for (variable, (oid, value)) in request.iter().enumerate() {
                 let result = match self.object(oid) {

@@ -2,13 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use parking_lot::Mutex;
 use trestle_dataplane::{PortInfo, PortNo, PortSet};
 
 use super::{membership::PortVlans, seek_vlan};
 use crate::{
     config::{Config, VlanConfig, VlanSet},
-    mib::{IndexReader, RowChange, RowStatus, SetError, SetResult, Siblings, Table, Value},
+    mib::{
+        IndexReader, RowChange, RowStatus, SetError, SetResult, Siblings, Table, Value, memo::Memo,
+    },
     switch::{Draft, Switch},
 };
 
@@ -25,10 +26,7 @@ pub struct Row {
 }
 
 pub fn table(switch: &Arc<Switch>) -> Table<Row> {
-    let memo = Memo {
-        switch: Arc::clone(switch),
-        kept: Mutex::default(),
-    };
+    let memo = Memo::new(switch, rows);
     let ports_column = |set: fn(&mut Config, &[PortInfo], u16, &Value, Siblings) -> SetResult| {
         let switch = Arc::clone(switch);
         move |draft: &mut Draft, index: &[u32], value: &Value, siblings: Siblings| {
@@ -84,32 +82,6 @@ pub fn table(switch: &Arc<Switch>) -> Table<Row> {
                 Ok(())
             },
         )
-}
-
-/// The rows, made again only when the configuration or the ports have changed.
-struct Memo {
-    switch: Arc<Switch>,
-    kept: Mutex<Option<Kept>>,
-}
-
-struct Kept {
-    config: Arc<Config>,
-    ports: Arc<[PortInfo]>,
-    rows: Arc<BTreeMap<u16, Row>>,
-}
-
-impl Memo {
-    fn rows(&self) -> Arc<BTreeMap<u16, Row>> {
-        let (config, ports) = (self.switch.config(), self.switch.ports());
-        let mut kept = self.kept.lock();
-        kept.take_if(|old| !Arc::ptr_eq(&old.config, &config) || !Arc::ptr_eq(&old.ports, &ports));
-        let kept = kept.get_or_insert_with(|| Kept {
-            rows: Arc::new(rows(&config, &ports)),
-            config,
-            ports,
-        });
-        Arc::clone(&kept.rows)
-    }
 }
 
 /// A VLAN exists if it has a `[[vlan]]` table or a member.

@@ -59,7 +59,7 @@ groups:
           description: Check the cable and the far end.
 
       - alert: TrestleFramesLost
-        expr: rate(trestle_port_dropped_frames_total{reason=~"rx_overflow|no_socket|too_long|tx_overflow|no_buffer|tx_failed"}[5m]) > 1
+        expr: rate(trestle_port_dropped_frames_total{reason=~"rx_overflow|no_socket|too_long|tx_overflow|no_buffer|tx_failed|delay_exceeded"}[5m]) > 1
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -1,6 +1,7 @@
 //! BRIDGE-MIB and RSTP-MIB, through net-snmp's tools.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use trestle_bench::frame::{self, station};
 use trestle_dataplane::Mac;
@@ -78,6 +79,54 @@ fn a_poller_finds_the_interface_of_each_station() {
     wait_for_eq("dot1dBasePortMtuExceededDiscards", 5, || {
         manager.number(&format!("{BASE}.4.1.5.3"))
     });
+}
+
+#[test]
+fn frames_that_waited_for_a_stopped_worker_are_counted_as_delayed() {
+    let (bridge, [h1, _h2, _h3], manager) = rig();
+    bridge.signal(Signal::STOP);
+    let flood = h1.flood(100, |number| {
+        frame::numbered(Mac::BROADCAST, station(1), number)
+    });
+    // Longer than a frame may wait. A late wake-up only makes it longer.
+    std::thread::sleep(Duration::from_secs(2));
+    flood.stop().unwrap();
+    bridge.signal(Signal::CONT);
+
+    let if_in_discards = format!("1.3.6.1.2.1.2.2.1.13.{}", bridge.ifindex("p1"));
+    wait_until("both MIBs show the drops", || {
+        let drops = bridge.counter("p1", "drops/delay_exceeded") as i64;
+        let shown = [&format!("{BASE}.4.1.4.2"), &if_in_discards].map(|oid| manager.number(oid));
+        drops > 0 && shown == [drops; 2]
+    });
+    assert_eq!(manager.number(&format!("{BASE}.4.1.4.1")), 0);
+}
+
+#[test]
+fn addresses_that_found_no_room_stay_counted_when_their_port_leaves() {
+    let (mut bridge, [h1, _h2]) = Bridge::with_hosts();
+    bridge.configure("dataplane.fdb_size = 64\nport = [{ name = 'p1' }, { name = 'p2' }]");
+    bridge.start("--no-stp");
+    let manager = Manager::new(&bridge);
+    let discards = || manager.number(&format!("{TP}.1.0")) as u64;
+    let overfill = || {
+        let wire = h1.wire();
+        for number in 100..200 {
+            wire.send(&frame::numbered(Mac::BROADCAST, station(number), number));
+        }
+        let count = |name| bridge.counter("p1", name);
+        wait_for_eq("the stations", 100, || count("learned") + count("fdb_full"));
+        count("fdb_full")
+    };
+    let first = overfill();
+    assert!(first > 0);
+    assert_eq!(discards(), first);
+    bridge.cli("port remove p1");
+    assert_eq!(discards(), first);
+    bridge.cli("port add p1");
+    bridge.wait_until_forwarding();
+    let second = overfill();
+    assert_eq!(discards(), first + second);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! BRIDGE-MIB (RFC 4188) and RSTP-MIB (RFC 4318).
 
+mod discards;
 pub(super) mod fdb;
 mod rstp;
 mod statics;
@@ -73,8 +74,9 @@ fn register_base(tree: &mut Tree, switch: &Arc<Switch>) {
     let ports = port_table(switch)
         .column(2, |(port, _)| Value::int(port.ifindex))
         .column(3, |_| Value::Oid(Oid::zero()))
-        // No frame is ever dropped for its age: a queue that is too slow overflows instead.
-        .column(4, |_| Value::Counter32(0))
+        .column(4, |(_, counters)| {
+            Value::counter(counters.dropped(DropReason::DelayExceeded))
+        })
         .column(5, |(_, counters)| {
             Value::counter(counters.dropped(DropReason::TooLong))
         });

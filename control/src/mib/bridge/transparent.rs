@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use trestle_dataplane::{DropReason, PortCounters};
 
-use super::{dot1d, port_table, scalars};
+use super::{discards::learned_entry_discards, dot1d, port_table, scalars};
 use crate::mib::{Tree, Value};
 use crate::switch::Switch;
 
@@ -29,14 +29,9 @@ pub(in crate::mib) fn in_discards(counters: &PortCounters) -> u64 {
 }
 
 pub(super) fn register(tree: &mut Tree, switch: &Arc<Switch>) {
+    let discards = learned_entry_discards(switch);
     let bridge = scalars(switch)
-        .column(1, |switch| {
-            let ports = switch.ports();
-            let discards = ports
-                .iter()
-                .map(|port| switch.tables().counters(port.number).fdb_full);
-            Value::counter(discards.sum::<u64>())
-        })
+        .column(1, move |_| Value::counter(discards()))
         .writable(
             2,
             // The file allows shorter times than the MIB can show.

@@ -23,6 +23,7 @@ const RX_DISCARDS: &[DropReason] = &[
     DropReason::NoSocket,
     DropReason::VlanIngress,
     DropReason::Storm,
+    DropReason::DelayExceeded,
 ];
 const TX_ERRORS: &[DropReason] = &[DropReason::TxFailed];
 const TX_DISCARDS: &[DropReason] = &[

@@ -6,8 +6,9 @@ use trestle_dataplane::Traffic;
 
 use super::{Draft, SetResult};
 
-pub(super) type InterfaceSource = Box<dyn Fn() -> Vec<Interface> + Send + Sync>;
+pub(super) type InterfaceSource = Box<dyn Fn() -> Vec<(Interface, InterfaceExtras)> + Send + Sync>;
 type AdminSetter = Arc<dyn Fn(&mut Draft, AdminStatus) -> SetResult + Send + Sync>;
+type AliasSetter = Arc<dyn Fn(&mut Draft, &str) -> SetResult + Send + Sync>;
 type StackSetter = Arc<dyn Fn(&mut Draft, u32, bool) -> SetResult + Send + Sync>;
 
 /// ifAdminStatus.
@@ -66,4 +67,17 @@ pub struct Interface {
 impl Interface {
     /// The kernel counts its interfaces up from 1, and does not get this far.
     pub const FIRST_VIRTUAL_INDEX: u32 = 1_000_000_000;
+}
+
+/// What an [`Interface`] may have besides.
+#[derive(Clone, Default)]
+pub(crate) struct InterfaceExtras {
+    /// ifAlias.
+    pub alias: String,
+    /// Makes ifAlias writable.
+    pub set_alias: Option<AliasSetter>,
+    /// ifInUnknownProtos.
+    pub unknown_protocols: u64,
+    /// Its traffic, errors and discards are those of its lower layers together.
+    pub sums_lower_layers: bool,
 }

@@ -44,6 +44,7 @@ pub use crate::throttle::Throttle;
 pub use cache::Cache;
 pub use conventions::{RowChange, RowStatus, StorageType};
 pub use index::{Index, IndexReader, ceiling};
+pub(crate) use interface::InterfaceExtras;
 pub use interface::{AdminStatus, Interface, OperStatus};
 pub use notification::Notification;
 pub use oid::Oid;

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::Bound};
 
 use super::{
-    Draft, Index, Interface, Oid, Refusal, SetError, SetResult, Table, Value,
+    Draft, Index, Interface, InterfaceExtras, Oid, Refusal, SetError, SetResult, Table, Value,
     copies::Copies,
     interface::InterfaceSource,
     set::{Phase, Write},
@@ -79,6 +79,14 @@ impl Tree {
 
     /// Adds interfaces other than the bridge's ports to ifTable, ifXTable and ifStackTable.
     pub fn interfaces(&mut self, list: impl Fn() -> Vec<Interface> + Send + Sync + 'static) {
+        let plain = |interface| (interface, InterfaceExtras::default());
+        self.interfaces_with(move || list().into_iter().map(plain).collect());
+    }
+
+    pub(crate) fn interfaces_with(
+        &mut self,
+        list: impl Fn() -> Vec<(Interface, InterfaceExtras)> + Send + Sync + 'static,
+    ) {
         self.interface_sources.push(Box::new(list));
     }
 

@@ -93,8 +93,7 @@ fn if_table(source: &Arc<Source>) -> Table<Row> {
         .column(9, |row| Value::ticks(row.interface.last_change))
         .column(13, |row| Value::counter(row.interface.rx_discards))
         .column(14, |row| Value::counter(row.interface.rx_errors))
-        // ifInUnknownProtos: a bridge carries every protocol.
-        .column(15, |_| Value::Counter32(0))
+        .column(15, |row| Value::counter(row.extras.unknown_protocols))
         .column(19, |row| Value::counter(row.interface.tx_discards))
         .column(20, |row| Value::counter(row.interface.tx_errors));
     let table = counters(table, [10, 16], Value::counter, |traffic| traffic.bytes);
@@ -126,13 +125,11 @@ fn if_x_table(source: &Arc<Source>) -> Table<Row> {
         })
         .writable(
             18,
-            |row| {
-                Value::text_within(
-                    row.port.as_ref().map_or("", |port| &port.alias),
-                    LONGEST_ALIAS,
-                )
-            },
+            |row| Value::text_within(&row.extras.alias, LONGEST_ALIAS),
             |draft, row, value| {
+                if let Some(set) = &row.extras.set_alias {
+                    return set(draft, value.as_text(LONGEST_ALIAS)?);
+                }
                 port_config(draft, row)?.alias = value.as_text(LONGEST_ALIAS)?.into();
                 Ok(())
             },

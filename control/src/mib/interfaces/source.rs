@@ -3,11 +3,12 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{DropReason, PortInfo};
 
 use crate::{
     config::Config,
-    mib::{Interface, OperStatus, interface::InterfaceSource},
+    mib::{Interface, InterfaceExtras, OperStatus, interface::InterfaceSource},
     switch::Switch,
 };
 
@@ -34,12 +35,12 @@ const TX_DISCARDS: &[DropReason] = &[
 
 pub struct Row {
     pub interface: Interface,
+    pub extras: InterfaceExtras,
     /// `None` for an interface that a protocol added.
     pub port: Option<Port>,
 }
 
 pub struct Port {
-    pub alias: String,
     pub link_traps: bool,
     pub link_downs: u64,
     pub promiscuous: bool,
@@ -47,7 +48,7 @@ pub struct Port {
 }
 
 /// The uptimes at which things happened, which nothing else keeps.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct History {
     pub table_changed: Duration,
     pub stack_changed: Duration,
@@ -55,7 +56,7 @@ pub struct History {
     pub ports: BTreeMap<u32, PortHistory>,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct PortHistory {
     pub joined: Duration,
     pub status_changed: Duration,
@@ -87,11 +88,14 @@ impl Source {
             .added
             .iter()
             .flat_map(|list| list())
-            .map(|interface| Row {
+            .map(|(interface, extras)| Row {
                 interface,
+                extras,
                 port: None,
             });
-        ports.chain(added).collect()
+        let mut rows: Vec<_> = ports.chain(added).collect();
+        add_lower_layers(&mut rows);
+        rows
     }
 
     fn port_row(&self, port: &PortInfo, config: &Config) -> Row {
@@ -130,10 +134,14 @@ impl Source {
             tx_discards: dropped(TX_DISCARDS),
             ..Interface::default()
         };
-        let port = Port {
+        // A bridge carries every protocol, so a port knows no unknown ones.
+        let extras = InterfaceExtras {
             alias: settings
                 .map(|settings| settings.alias.clone())
                 .unwrap_or_default(),
+            ..InterfaceExtras::default()
+        };
+        let port = Port {
             link_traps: settings.is_none_or(|settings| settings.snmp.link_traps),
             link_downs: port.link_downs,
             promiscuous: port.mode.is_some(),
@@ -141,7 +149,34 @@ impl Source {
         };
         Row {
             interface,
+            extras,
             port: Some(port),
         }
+    }
+}
+
+/// Fills in the counters of the rows that count what their lower layers do.
+fn add_lower_layers(rows: &mut [Row]) {
+    let if_indexes = rows.iter().map(|row| row.interface.if_index);
+    let places: BTreeMap<u32, usize> = if_indexes.zip(0..).collect();
+    for place in 0..rows.len() {
+        if !rows[place].extras.sums_lower_layers {
+            continue;
+        }
+        let mut sum = rows[place].interface.clone();
+        let layers = rows[place].interface.lower_layers.iter();
+        for lower in layers.filter_map(|if_index| Some(&rows[*places.get(if_index)?].interface)) {
+            for (sum, traffic) in [(&mut sum.rx, lower.rx), (&mut sum.tx, lower.tx)] {
+                sum.bytes += traffic.bytes;
+                sum.unicast += traffic.unicast;
+                sum.multicast += traffic.multicast;
+                sum.broadcast += traffic.broadcast;
+            }
+            sum.rx_errors += lower.rx_errors;
+            sum.rx_discards += lower.rx_discards;
+            sum.tx_errors += lower.tx_errors;
+            sum.tx_discards += lower.tx_discards;
+        }
+        rows[place].interface = sum;
     }
 }

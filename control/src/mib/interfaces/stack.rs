@@ -17,7 +17,8 @@ pub fn layers(rows: &[Row]) -> BTreeSet<[u32; 2]> {
                 .map(|&lower| [higher.if_index, lower])
         })
         .collect();
-    pairs.retain(|&[_, lower]| interfaces().any(|interface| interface.if_index == lower));
+    let known: BTreeSet<_> = interfaces().map(|interface| interface.if_index).collect();
+    pairs.retain(|[_, lower]| known.contains(lower));
     let highers: BTreeSet<_> = pairs.iter().map(|&[higher, _]| higher).collect();
     let covered: BTreeSet<_> = pairs.iter().map(|&[_, lower]| lower).collect();
     for interface in interfaces() {

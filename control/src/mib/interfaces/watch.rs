@@ -1,88 +1,113 @@
 //! Notices what changed among the interfaces: keeps the times, and raises linkDown and linkUp.
 
-use std::sync::Arc;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use serde::{Deserialize, Serialize};
 
 use super::{
     if_entry, if_x_entry,
-    source::{PortHistory, Row, Source},
+    source::{History, Row, Source},
     stack,
 };
-use crate::mib::{Notification, OperStatus, Value};
+use crate::{
+    mib::{Notification, OperStatus, Value},
+    switch::Slot,
+};
 
 pub struct Watch {
     source: Arc<Source>,
-    seen: Vec<Row>,
+    seen: Seen,
+}
+
+/// All that a change is noticed in.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Seen {
+    /// By ifIndex. A protocol keeps the times of its own interfaces, so those have no link.
+    links: BTreeMap<u32, Option<Link>>,
+    layers: BTreeSet<[u32; 2]>,
+}
+
+impl Seen {
+    fn of(rows: &[Row]) -> Self {
+        let link = |row: &Row| (row.interface.if_index, Link::of(row));
+        Self {
+            links: rows.iter().map(link).collect(),
+            layers: stack::layers(rows),
+        }
+    }
 }
 
 impl Watch {
+    /// Starts from what the last control process saw, so that a change between the two is noticed.
     pub(super) fn new(source: Arc<Source>) -> Self {
-        Self {
-            seen: source.rows(),
-            source,
-        }
+        let kept = source.switch.resume(Slot::Interfaces);
+        let (seen, history) =
+            kept.unwrap_or_else(|| (Seen::of(&source.rows()), History::default()));
+        source.switch.keep(Slot::Interfaces, &(&seen, &history));
+        *source.history.lock() = history;
+        Self { source, seen }
     }
 
     pub fn poll(&mut self) -> Vec<Notification> {
         let (rows, now) = (self.source.rows(), self.source.switch.uptime());
+        let (seen, mut notifications) = (Seen::of(&rows), Vec::new());
+        if seen == self.seen {
+            return notifications;
+        }
         let mut history = self.source.history.lock();
-        let if_index = |row: &Row| row.interface.if_index;
-        if !rows.iter().map(if_index).eq(self.seen.iter().map(if_index)) {
+        if !seen.links.keys().eq(self.seen.links.keys()) {
             history.table_changed = now;
             history
                 .ports
-                .retain(|&kept, _| rows.iter().any(|row| if_index(row) == kept));
+                .retain(|kept, _| seen.links.contains_key(kept));
         }
-        if stack::layers(&rows) != stack::layers(&self.seen) {
+        if seen.layers != self.seen.layers {
             history.stack_changed = now;
         }
-        let mut notifications = Vec::new();
         for row in &rows {
-            let Some(port) = &row.port else { continue };
-            let before = self
-                .seen
-                .iter()
-                .find(|seen| if_index(seen) == if_index(row));
-            let changes = changes(before.map(Link::of), Link::of(row));
+            let if_index = row.interface.if_index;
+            let before = self.seen.links.get(&if_index).copied().flatten();
+            let Some(link) = Link::of(row).filter(|&link| Some(link) != before) else {
+                continue;
+            };
+            let times = history.ports.entry(if_index).or_default();
+            times.status_changed = now;
             if before.is_none() {
-                history.ports.insert(
-                    if_index(row),
-                    PortHistory {
-                        joined: now,
-                        status_changed: now,
-                    },
+                times.joined = now;
+            }
+            if row.port.as_ref().is_some_and(|port| port.link_traps) {
+                notifications.extend(
+                    changes(before, link)
+                        .into_iter()
+                        .map(|up| link_trap(row, up)),
                 );
             }
-            if !changes.is_empty()
-                || before
-                    .is_some_and(|before| before.interface.oper_status != row.interface.oper_status)
-            {
-                history
-                    .ports
-                    .entry(if_index(row))
-                    .or_default()
-                    .status_changed = now;
-            }
-            if port.link_traps {
-                notifications.extend(changes.into_iter().map(|up| link_trap(row, up)));
-            }
         }
-        self.seen = rows;
+        self.source
+            .switch
+            .keep(Slot::Interfaces, &(&seen, &*history));
+        self.seen = seen;
         notifications
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 struct Link {
+    present: bool,
     up: bool,
     downs: u64,
 }
 
 impl Link {
-    fn of(row: &Row) -> Self {
-        Self {
+    fn of(row: &Row) -> Option<Self> {
+        Some(Self {
+            present: row.interface.oper_status != OperStatus::NotPresent,
             up: row.interface.oper_status == OperStatus::Up,
-            downs: row.port.as_ref().map_or(0, |port| port.link_downs),
-        }
+            downs: row.port.as_ref()?.link_downs,
+        })
     }
 }
 
@@ -125,7 +150,11 @@ mod tests {
 
     #[test]
     fn a_flap_between_two_looks_is_reported() {
-        let link = |up, downs| Link { up, downs };
+        let link = |up, downs| Link {
+            present: true,
+            up,
+            downs,
+        };
         assert_eq!(changes(Some(link(true, 0)), link(true, 1)), [false, true]);
         assert_eq!(changes(Some(link(false, 1)), link(false, 2)), [true, false]);
         assert_eq!(changes(Some(link(true, 0)), link(false, 1)), [false]);

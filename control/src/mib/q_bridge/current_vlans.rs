@@ -7,18 +7,19 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{Policy, VlanMembers};
 
 use super::seek_vlan;
 use crate::{
     mib::{Table, Tree, Value, ticks},
     service::{Event, Service},
-    switch::Switch,
+    switch::{Slot, Switch},
 };
 
 const PERMANENT: i32 = 2;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Row {
     id: u16,
     ports: VlanMembers,
@@ -26,13 +27,20 @@ pub struct Row {
     changed: Duration,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct History {
     pub vlans: BTreeMap<u16, Row>,
     pub deletes: u64,
 }
 
 impl History {
+    fn has(&self, vlans: &BTreeMap<u16, VlanMembers>) -> bool {
+        self.vlans
+            .iter()
+            .map(|(id, row)| (id, &row.ports))
+            .eq(vlans)
+    }
+
     fn update(&mut self, now: Duration, vlans: &BTreeMap<u16, VlanMembers>) {
         let before = self.vlans.len();
         self.vlans.retain(|id, _| vlans.contains_key(id));
@@ -61,7 +69,7 @@ pub struct CurrentVlans {
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<CurrentVlans>> {
     let service = CurrentVlans {
         switch: Arc::clone(switch),
-        history: Mutex::default(),
+        history: Mutex::new((switch.resume(Slot::Vlans).unwrap_or_default(), Weak::new())),
     };
     service.read(|_| ());
     Ok(Arc::new(service))
@@ -72,7 +80,10 @@ impl CurrentVlans {
         let (history, seen) = &mut *self.history.lock();
         let policy = self.switch.policy();
         if seen.as_ptr() != Arc::as_ptr(&policy) {
-            history.update(self.switch.uptime(), &policy.vlans);
+            if !history.has(&policy.vlans) {
+                history.update(self.switch.uptime(), &policy.vlans);
+                self.switch.keep(Slot::Vlans, history);
+            }
             *seen = Arc::downgrade(&policy);
         }
         read(history)
@@ -94,7 +105,7 @@ impl Service for CurrentVlans {
         "q-bridge"
     }
 
-    /// One pass over at most 4094 entries is short enough for the main loop.
+    /// A pass or two over at most 4094 entries is short enough for the main loop.
     fn handle(&self, event: &Event) {
         if matches!(event, Event::Config | Event::Ports) {
             self.read(|_| ());

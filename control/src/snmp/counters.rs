@@ -124,20 +124,30 @@ pub struct Counters {
     /// Traps sent and informs acknowledged, for each receiver.
     pub notifications_sent: Counter,
     pub notifications_lost: Counter,
+    /// How often snmpSetSerialNo has moved on.
+    pub serial_steps: Counter,
     failures: [Counter; FAILURES.len()],
 }
 
 impl Counters {
     /// Goes on from the counts of the last control process.
     pub fn resume(switch: &Switch) -> Self {
-        let [packets, requests, discoveries, sent, lost, failures @ ..] =
-            switch.counters::<{ 5 + FAILURES.len() }>(Slot::Snmp);
+        let [
+            packets,
+            requests,
+            discoveries,
+            sent,
+            lost,
+            serial_steps,
+            failures @ ..,
+        ] = switch.counters::<{ 6 + FAILURES.len() }>(Slot::Snmp);
         Self {
             packets,
             requests,
             discoveries,
             notifications_sent: sent,
             notifications_lost: lost,
+            serial_steps,
             failures,
         }
     }

@@ -1,6 +1,9 @@
 //! The engine's lasting identity, and the keys that go with the configuration.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use parking_lot::Mutex;
 use rustix::rand::{GetRandomFlags, getrandom};
@@ -10,7 +13,10 @@ use super::{
     message::EngineTime,
     security::{Engine, Security},
 };
-use crate::{config::Config, switch::Switch};
+use crate::{
+    config::Config,
+    switch::{Slot, Switch},
+};
 
 const STATE: &str = "snmp-engine";
 /// RFC 3411's SnmpEngineID: no enterprise number, and the format "octets".
@@ -50,15 +56,18 @@ impl Identity {
     }
 }
 
-pub struct Credentials {
+/// One life of the engine. It lasts as long as the bridge, through every control process.
+#[derive(Serialize, Deserialize)]
+struct Boot {
     identity: Identity,
-    started: Instant,
-    current: Mutex<(Arc<Config>, Arc<Security>)>,
+    /// The uptime at which snmpEngineTime was zero.
+    began: Duration,
+    first_serial_number: u32,
 }
 
-impl Credentials {
+impl Boot {
     /// Counts one more boot, and has it on disk before any message can carry it.
-    pub fn load(switch: &Switch) -> anyhow::Result<Self> {
+    fn begin(switch: &Switch) -> anyhow::Result<Self> {
         let mut identity = switch.load_state(STATE).map_or_else(Identity::random, Ok)?;
         identity.boots = identity.boots.saturating_add(1).min(i32::MAX as u32);
         if let Err(error) = switch.save_state(STATE, &identity) {
@@ -66,10 +75,41 @@ impl Credentials {
                 "cannot save the SNMP engine's boot count, so managers may refuse SNMPv3 traps after a restart: {error:#}"
             );
         }
-        let (config, started) = (switch.config(), Instant::now());
+        let boot = Self {
+            identity,
+            began: switch.uptime(),
+            first_serial_number: fastrand::u32(..),
+        };
+        switch.keep(Slot::Snmp, &boot);
+        Ok(boot)
+    }
+}
+
+pub struct Credentials {
+    identity: Identity,
+    /// Where snmpSetSerialNo started.
+    pub first_serial_number: u32,
+    started: Instant,
+    current: Mutex<(Arc<Config>, Arc<Security>)>,
+}
+
+impl Credentials {
+    pub fn load(switch: &Switch) -> anyhow::Result<Self> {
+        let resumed = switch.resume(Slot::Snmp);
+        let Boot {
+            identity,
+            began,
+            first_serial_number,
+        } = resumed.map_or_else(|| Boot::begin(switch), Ok)?;
+        let now = Instant::now();
+        let started = now
+            .checked_sub(switch.uptime().saturating_sub(began))
+            .unwrap_or(now);
+        let config = switch.config();
         let security = identity.security(&config, started);
         Ok(Self {
             identity,
+            first_serial_number,
             started,
             current: Mutex::new((config, security)),
         })

@@ -97,7 +97,7 @@ fn describe(address: SocketAddr, error: &io::Error) -> String {
 pub fn run(agent: &Agent, mut sockets: Vec<Socket>) {
     let mut server = Server {
         agent,
-        replays: Replays::default(),
+        replays: Replays::resume(&agent.switch),
         authentication_traps: Throttle::default(),
     };
     let mut buffer = vec![0; usize::from(u16::MAX)];

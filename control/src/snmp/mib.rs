@@ -1,13 +1,7 @@
 //! What the agent says of itself: the snmp and snmpSet groups of SNMPv2-MIB (RFC 3418),
 //! SNMP-FRAMEWORK-MIB (RFC 3411), and the statistics of RFC 3412 to RFC 3414.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicI32, Ordering::Relaxed},
-    },
-    time::Instant,
-};
+use std::{sync::Arc, time::Instant};
 
 use super::{
     counters::{Counters, Failure},
@@ -47,7 +41,7 @@ pub fn register(
     tree.module(module([11]), "SNMP-MPD-MIB");
     register_counters(tree, counters);
     register_engine(tree, switch.clone(), credentials.clone());
-    register_serial_number(tree);
+    register_serial_number(tree, counters.clone(), credentials.first_serial_number);
     let switch = switch.clone();
     tree.writable_scalar(
         Oid::mib2([11, 30]), // snmpEnableAuthenTraps
@@ -92,19 +86,26 @@ fn register_engine(tree: &mut Tree, switch: Arc<Switch>, credentials: Arc<Creden
 }
 
 /// snmpSetSerialNo, a TestAndIncr with which managers keep out of each other's way.
-fn register_serial_number(tree: &mut Tree) {
-    let serial = Arc::new(AtomicI32::new(fastrand::i32(0..)));
-    let read = serial.clone();
+fn register_serial_number(tree: &mut Tree, counters: Arc<Counters>, first: u32) {
+    let serial = move |counters: &Counters| {
+        first.wrapping_add(counters.serial_steps.get() as u32) as i32 & i32::MAX
+    };
+    let read = counters.clone();
     tree.writable_scalar(
         module([1, 1, 6, 1]),
-        move || Value::Integer(read.load(Relaxed)),
+        move || Value::Integer(serial(&read)),
         move |draft, value| {
             let offered = value.as_int(0..=i32::MAX)?;
-            if offered != serial.load(Relaxed) {
+            if offered != serial(&counters) {
                 return Err(SetError::InconsistentValue);
             }
-            let serial = serial.clone();
-            draft.after(move |_| serial.store(offered.wrapping_add(1) & i32::MAX, Relaxed));
+            let counters = counters.clone();
+            draft.after(move |_| {
+                // A request that names it twice moves it once.
+                if offered == serial(&counters) {
+                    counters.serial_steps.add();
+                }
+            });
             Ok(())
         },
     );

@@ -7,10 +7,13 @@ use std::{
     collections::VecDeque,
     mem,
     net::SocketAddr,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use hashbrown::HashSet;
+
+use crate::switch::{Slot, Switch};
 
 /// A message is fresh from 150 s before its time stamp until 150 s after.
 const MEMORY: Duration = Duration::from_secs(302);
@@ -23,6 +26,8 @@ struct Digests {
     young: HashSet<u64>,
     old: HashSet<u64>,
     started: Option<Instant>,
+    /// Keeps them for the next control process, whose engine time goes on from ours.
+    keeper: Option<Arc<Switch>>,
 }
 
 impl Digests {
@@ -32,8 +37,16 @@ impl Digests {
         {
             self.old = mem::take(&mut self.young);
             self.started = Some(now);
+            if let Some(switch) = &self.keeper {
+                let old = self.old.iter().flat_map(|digest| digest.to_le_bytes());
+                switch.checkpoint(Slot::SnmpSets, &Vec::from_iter(old));
+            }
         }
-        !self.old.contains(&digest) && self.young.insert(digest)
+        let is_new = !self.old.contains(&digest) && self.young.insert(digest);
+        if is_new && let Some(switch) = &self.keeper {
+            switch.extend_checkpoint(Slot::SnmpSets, &digest.to_le_bytes());
+        }
+        is_new
     }
 }
 
@@ -46,6 +59,20 @@ pub struct Replays {
 }
 
 impl Replays {
+    /// Knows the Sets that the last control process knew.
+    pub fn resume(switch: &Arc<Switch>) -> Self {
+        let kept = switch.restore(Slot::SnmpSets).unwrap_or_default();
+        let writes = Digests {
+            young: kept.chunks(size_of::<u64>()).map(key).collect(),
+            keeper: Some(switch.clone()),
+            ..Digests::default()
+        };
+        Self {
+            writes,
+            ..Self::default()
+        }
+    }
+
     /// Notes an authenticated request, and returns whether it is new.
     pub fn admit(&mut self, digest: &[u8], is_write: bool, now: Instant) -> bool {
         let digests = if is_write {

@@ -46,6 +46,23 @@ fn record_set(bridge: &Bridge, variables: &str) -> Vec<u8> {
 }
 
 #[test]
+fn a_recorded_set_is_not_carried_out_by_a_later_control_process() {
+    let (mut bridge, [_h1]) = Bridge::with_hosts();
+    bridge.configure(NOC);
+    bridge.start("--no-stp p1");
+    let noc = Manager::with(&bridge, AS_NOC, "127.0.0.1");
+    let recorded = record_set(&bridge, &format!("{SYS_LOCATION} s recorded"));
+    let stranger = socket(&bridge, "127.0.0.1:0");
+    for restarts in 1..=2 {
+        noc.set(&format!("{SYS_LOCATION} s safe"));
+        replace_control_process(&bridge);
+        stranger.send_to(&recorded, "127.0.0.1:161").unwrap();
+        assert_eq!(noc.get(SYS_LOCATION), "safe");
+        assert_eq!(bridge.show("snmp")["failures"]["replay"], restarts);
+    }
+}
+
+#[test]
 fn hostile_requests_change_nothing_and_are_counted_and_no_secret_shows() {
     let (mut bridge, [_h1]) = Bridge::with_hosts();
     bridge.configure(&format!(

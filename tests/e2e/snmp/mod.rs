@@ -12,6 +12,8 @@ mod raw;
 mod sets;
 mod whole_tree;
 
+use crate::support::{Bridge, Signal, wait_until};
+
 const SYS_UP_TIME: &str = "1.3.6.1.2.1.1.3.0";
 const SYS_CONTACT: &str = "1.3.6.1.2.1.1.4.0";
 const SYS_LOCATION: &str = "1.3.6.1.2.1.1.6.0";
@@ -31,3 +33,13 @@ privacy_password = "battery-staple"
 access = "read-write"
 "#;
 const AS_NOC: &str = "-v3 -u noc -l authPriv -a SHA-256 -A correct-horse -x AES -X battery-staple";
+
+/// Kills the control process, and waits until its successor has started every service.
+#[track_caller]
+fn replace_control_process(bridge: &Bridge) {
+    let killed = bridge.signal_control(Signal::KILL);
+    wait_until("a new control process answers", || {
+        let shown = bridge.trestle.show("bridge");
+        shown.is_ok_and(|shown| shown["control_pid"] != killed)
+    });
+}

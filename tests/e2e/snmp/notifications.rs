@@ -103,9 +103,10 @@ fn v3_traps_are_still_accepted_after_each_kind_of_restart() {
             .oid,
         COLD_START
     );
+    // A new control process is no new boot.
     assert_eq!(
         (manager.octets(ENGINE_ID), manager.number(ENGINE_BOOTS)),
-        (engine_id, 3)
+        (engine_id, 2)
     );
 }
 

@@ -52,6 +52,7 @@ impl Housekeeping {
             let mut manager = self.manager.lock();
             manager.tidy();
             manager.moderate();
+            manager.follow_forwarding();
             if changed || refreshed.elapsed() >= REFRESH {
                 refreshed = Instant::now();
                 for port in manager.numbers().iter() {

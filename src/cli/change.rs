@@ -79,6 +79,9 @@ pub struct NewPort {
     /// If it is missing, take it when it appears
     #[arg(long)]
     optional: bool,
+    /// Remove the port when its interface goes, so that a later one of that name is left alone
+    #[arg(long, conflicts_with = "local")]
+    transient: bool,
 }
 
 #[derive(Subcommand)]
@@ -88,11 +91,14 @@ pub enum Fdb {
         #[command(flatten)]
         entry: Entry,
         /// Where they may go
-        #[arg(value_name = "PORT", required_unless_present = "drop")]
+        #[arg(value_name = "PORT", required_unless_present_any = ["drop", "all_ports"])]
         ports: Vec<String>,
         /// Send them nowhere
         #[arg(long, conflicts_with = "ports")]
         drop: bool,
+        /// Let them go to every port, later ones too
+        #[arg(long, conflicts_with_all = ["ports", "drop"])]
+        all_ports: bool,
         /// How long the entry lasts
         #[arg(long, default_value = "permanent", value_parser = lifetimes())]
         lifetime: Lifetime,
@@ -153,12 +159,13 @@ impl Change {
             Self::Fdb(Fdb::Add {
                 entry,
                 ports,
+                all_ports,
                 lifetime,
                 ..
             }) => {
                 let mut new = StaticConfig::new(entry.address, ports);
                 (new.vlan, new.receive_port) = (entry.vlan, entry.receive_port);
-                new.lifetime = lifetime;
+                (new.all_ports, new.lifetime) = (all_ports, lifetime);
                 Command::AddStatic(new)
             }
             Self::Fdb(Fdb::Delete(entry)) => Command::DeleteStatic {
@@ -199,6 +206,7 @@ impl NewPort {
         port.vlan = self.vlan;
         port.tagged_vlans = self.tagged_vlans.unwrap_or_default();
         (port.local, port.force, port.optional) = (self.local, self.force, self.optional);
+        port.transient = self.transient;
         port
     }
 }

@@ -52,6 +52,7 @@ fn write_json(out: &mut impl Write, fdb: &Fdb) -> io::Result<()> {
             "port": entry.ports.first(),
             "type": "static",
             "ports": entry.ports,
+            "all_ports": entry.all_ports,
             "receive_port": entry.receive_port,
             "lifetime": entry.lifetime,
         });
@@ -85,6 +86,7 @@ fn write_table(out: &mut impl Write, fdb: &Fdb) -> io::Result<()> {
     row("ADDRESS", "VLAN", "TYPE", "AGE", "PORT")?;
     for entry in &fdb.statics {
         let mut ports = match entry.ports.is_empty() {
+            _ if entry.all_ports => "all".into(),
             true => "none".into(),
             false => entry.ports.join(", "),
         };

@@ -89,6 +89,9 @@ impl Check {
         source.file = Some(self.config.clone());
         source.flags.ports = self.ports;
         let config = source.load()?;
+        for warning in config.warnings() {
+            writeln!(io::stderr(), "warning: {warning}")?;
+        }
         if self.json {
             return super::print::json(&config.without_secrets());
         }

@@ -355,3 +355,34 @@ fn the_tree_is_read_and_steered_through_snmp() {
         );
     }
 }
+
+#[test]
+fn a_static_entry_made_without_ports_allows_later_ones_too() {
+    let (mut bridge, hosts, manager) = rig();
+    let [h1, h2, _h3] = hosts;
+    let (by_default, by_ones) = (station(50), station(51));
+    let [first, second] = [by_default, by_ones].map(|it| format!("{}.0", index(it)));
+    manager.set(&format!(
+        "{STATIC}.4.{first} i 3 {STATIC}.3.{second} x ffff"
+    ));
+    bridge.restart();
+    bridge.cli("port remove p3");
+    let h4 = Host::attach(&bridge, "p4", 4);
+    bridge.cli("port add p4");
+    h1.ping(&h4);
+    let hosts = [h1, h2, h4];
+    for (address, row) in [(by_default, &first), (by_ones, &second)] {
+        assert_eq!(reached(&hosts, &hosts[0], address), [2, 4]);
+        assert_eq!(manager.octets(&format!("{STATIC}.3.{row}")), [0xff]);
+    }
+    assert_eq!(
+        bridge.show("fdb")[0]["ports"],
+        serde_json::json!(["p1", "p2", "p4"])
+    );
+
+    // The ports keep their numbers, so bit 0x20 is still h2.
+    manager.set(&format!("{STATIC}.3.{first} x 20"));
+    assert_eq!(reached(&hosts, &hosts[0], by_default), [2]);
+    bridge.cli(&format!("fdb add {by_default} --all-ports"));
+    assert_eq!(reached(&hosts, &hosts[0], by_default), [2, 4]);
+}

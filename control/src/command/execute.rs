@@ -13,6 +13,7 @@ use crate::{
 };
 
 pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
+    let (before, mut notes) = (switch.config(), Vec::new());
     match command {
         Command::Show(what) => return show::show(switch, &what),
         Command::Explain {
@@ -56,12 +57,7 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
             *config = key::assign(config, &assignments)?;
             Ok(())
         })?,
-        Command::AddPort(port) => edit(switch, |config| {
-            let is_new = config.port(&port.name).is_none();
-            ensure!(is_new, "{} is a port of the bridge already", port.name);
-            config.ports.push(*port);
-            Ok(())
-        })?,
+        Command::AddPort(port) => notes = switch.add_port(*port)?,
         Command::RemovePort(name) => remove_port(switch, &name)?,
         Command::EnablePort(name, enabled) => {
             switch.port_number(&name)?;
@@ -95,7 +91,9 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
             Ok(())
         })?,
     }
-    Ok(Report::new(json!({})))
+    let warnings = switch.config().warnings_since(&before);
+    notes.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+    Ok(notes.iter().fold(Report::new(json!({})), Report::note))
 }
 
 fn edit(

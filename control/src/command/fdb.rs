@@ -24,6 +24,7 @@ pub struct FdbFilter {
 pub struct Fdb {
     pub vlan_aware: bool,
     pub port_names: BTreeMap<PortNo, String>,
+    /// An entry for all ports lists those that there are now.
     pub statics: Vec<StaticConfig>,
     /// By VLAN, then by address.
     pub stations: Vec<Station>,
@@ -99,6 +100,9 @@ pub(super) fn send_stations(
 
     let config = switch.config();
     let mut statics = config.statics.clone();
+    for entry in statics.iter_mut().filter(|entry| entry.all_ports) {
+        entry.ports = Vec::from_iter(config.ports.iter().map(|port| port.name.clone()));
+    }
     statics.retain(|entry| {
         let allows = |port| entry.ports.contains(port);
         filter.port.as_ref().is_none_or(allows) && matches(entry.address, entry.vlan)

@@ -39,20 +39,49 @@ impl VlanConfig {
 
 /// A row of dot1dStaticTable.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(try_from = "WrittenStatic")]
 #[non_exhaustive]
 pub struct StaticConfig {
     pub address: Mac,
     /// Without one, the entry holds in every VLAN.
-    #[serde(default)]
     pub vlan: Option<u16>,
     /// Without one, the entry holds for frames from every port.
-    #[serde(default)]
     pub receive_port: Option<String>,
     /// Where frames to the address may go. An empty list drops them.
     pub ports: Vec<String>,
-    #[serde(default)]
+    /// They may go to every port, later ones too. `ports` is then empty.
+    pub all_ports: bool,
     pub lifetime: Lifetime,
+}
+
+/// An entry that says nothing of its ports must not pass for one that drops frames.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WrittenStatic {
+    address: Mac,
+    vlan: Option<u16>,
+    receive_port: Option<String>,
+    ports: Option<Vec<String>>,
+    #[serde(default)]
+    all_ports: bool,
+    #[serde(default)]
+    lifetime: Lifetime,
+}
+
+impl TryFrom<WrittenStatic> for StaticConfig {
+    type Error = &'static str;
+
+    fn try_from(entry: WrittenStatic) -> Result<Self, Self::Error> {
+        let ports = entry.ports.or(entry.all_ports.then(Vec::new));
+        Ok(Self {
+            address: entry.address,
+            vlan: entry.vlan,
+            receive_port: entry.receive_port,
+            ports: ports.ok_or("`ports` is missing; add it, or `all_ports = true`")?,
+            all_ports: entry.all_ports,
+            lifetime: entry.lifetime,
+        })
+    }
 }
 
 /// dot1dStaticStatus.
@@ -77,6 +106,7 @@ impl StaticConfig {
             vlan: None,
             receive_port: None,
             ports,
+            all_ports: false,
             lifetime: Lifetime::Permanent,
         }
     }
@@ -103,6 +133,12 @@ impl StaticConfig {
                     ),
                 ));
             }
+        }
+        if self.all_ports && !self.ports.is_empty() {
+            return Err(Invalid::new(
+                "all_ports",
+                "`ports` names some; give only one of the two",
+            ));
         }
         if let Some(port) = &self.receive_port {
             config.require_port("receive_port", port)?;

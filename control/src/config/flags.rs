@@ -45,6 +45,7 @@ impl Flags {
         }
         config.metrics.listen = self.metrics.or(config.metrics.listen);
         config.validate()?;
+        config.check_named_ports()?;
         Ok(config)
     }
 }

@@ -10,6 +10,7 @@ mod flags;
 pub(crate) mod fuzz;
 mod invalid;
 pub(crate) mod lenient;
+mod local;
 mod mirror;
 mod number;
 mod policy;
@@ -17,7 +18,9 @@ mod port;
 mod print;
 mod ranges;
 mod secrets;
+mod transient;
 mod validate;
+mod warnings;
 
 use serde::{Deserialize, Serialize};
 

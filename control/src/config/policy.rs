@@ -17,6 +17,7 @@ impl Config {
         let ports: Vec<_> = (self.ports.iter())
             .filter_map(|port| Some((number(&port.name)?, port)))
             .collect();
+        let all: PortSet = ports.iter().map(|(number, _)| *number).collect();
         let statics = self.statics.iter().filter_map(|entry| {
             Some(StaticEntry {
                 address: entry.address,
@@ -25,7 +26,11 @@ impl Config {
                     Some(name) => Some(number(name)?),
                     None => None,
                 },
-                allowed: set(&entry.ports),
+                allowed: if entry.all_ports {
+                    all
+                } else {
+                    set(&entry.ports)
+                },
             })
         });
         Policy {

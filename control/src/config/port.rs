@@ -1,9 +1,12 @@
 //! `[[port]]`.
 
-use serde::{Deserialize, Serialize};
-use trestle_dataplane::DEFAULT_VLAN;
+use std::net::IpAddr;
 
-use super::{Invalid, VlanSet, invalid::label, within};
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+use trestle_dataplane::{DEFAULT_VLAN, Mac};
+
+use super::{Invalid, VlanSet, invalid::label, local, within};
 use crate::{discovery, snmp, snooping, stp};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,6 +24,19 @@ pub struct PortConfig {
     pub force: bool,
     /// Start without the interface if it is missing, and take it when it appears.
     pub optional: bool,
+    /// Remove the port when its interface goes.
+    pub transient: bool,
+
+    /// The machine's IP addresses on a local port.
+    #[serde(deserialize_with = "local::addresses")]
+    pub addresses: Vec<IpNet>,
+    /// A local port's default routes, at most one for each family.
+    #[serde(with = "local::gateway")]
+    pub gateway: Vec<IpAddr>,
+    /// Without one, a local port's address follows from its name and the bridge's address.
+    pub mac: Option<Mac>,
+    /// Without one, a local port's MTU is the smallest of the other ports'.
+    pub mtu: Option<u32>,
 
     /// Untagged member and PVID.
     pub vlan: Option<u16>,
@@ -58,6 +74,11 @@ impl Default for PortConfig {
             local: false,
             force: false,
             optional: false,
+            transient: false,
+            addresses: Vec::new(),
+            gateway: Vec::new(),
+            mac: None,
+            mtu: None,
             vlan: None,
             pvid: None,
             tagged_vlans: VlanSet::default(),
@@ -134,8 +155,12 @@ impl PortConfig {
 
     pub(super) fn validate(&self, path: &str) -> Result<(), Invalid> {
         let under = |invalid: Invalid| invalid.under(path);
+        if self.local {
+            validate_new_name(&self.name).map_err(under)?;
+        }
         validate_name(&self.name).map_err(under)?;
         label("alias", &self.alias, 64).map_err(under)?;
+        self.validate_local().map_err(under)?;
         self.validate_vlans().map_err(under)?;
         self.stp.validate().map_err(under)?;
         self.discovery.validate(&format!("{path}.discovery"))?;
@@ -166,11 +191,8 @@ impl PortConfig {
     }
 }
 
-/// The kernel's rules for the name of an interface.
-fn validate_name(name: &str) -> Result<(), Invalid> {
-    if name.is_empty() {
-        return Err(Invalid::new("name", "give the name of an interface"));
-    }
+/// The rules for the name that an interface is made with.
+fn validate_new_name(name: &str) -> Result<(), Invalid> {
     let unfit = |letter: char| {
         letter.is_whitespace() || crate::text::is_disruptive(letter) || "/:".contains(letter)
     };
@@ -178,6 +200,21 @@ fn validate_name(name: &str) -> Result<(), Invalid> {
         return Err(Invalid::new(
             "name",
             format!("{name:?} is not an interface name: at most 15 bytes, with no space, / or :"),
+        ));
+    }
+    Ok(())
+}
+
+/// The looser rules for an alternative name, by which an interface can be found too.
+fn validate_name(name: &str) -> Result<(), Invalid> {
+    if name.is_empty() {
+        return Err(Invalid::new("name", "give the name of an interface"));
+    }
+    let unfit = |letter: char| letter.is_ascii_whitespace() || "/\0\x0b".contains(letter);
+    if name.len() > 127 || name.contains(unfit) {
+        return Err(Invalid::new(
+            "name",
+            format!("{name:?} is not an interface name: at most 127 bytes, with no space or /"),
         ));
     }
     Ok(())

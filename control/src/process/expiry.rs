@@ -1,4 +1,5 @@
-//! Removes `until-timeout` static entries whose stations have gone.
+//! Removes what has outlived its reason: `until-timeout` static entries whose stations have gone,
+//! and transient ports whose interfaces have.
 
 use std::{
     thread,
@@ -14,6 +15,8 @@ use crate::{
 };
 
 const PERIOD: Duration = Duration::from_secs(1);
+/// After a removal that could not be saved.
+const PAUSE: Duration = Duration::from_secs(30);
 
 /// An entry's address, VLAN and receive port.
 type Key = (Mac, Option<u16>, Option<String>);
@@ -28,8 +31,15 @@ fn can_expire(entry: &StaticConfig) -> bool {
 
 pub(super) fn run(switch: &Switch) {
     let mut absent_since = HashMap::<Key, Instant>::new();
+    let mut paused_until = Instant::now();
     loop {
         thread::sleep(PERIOD);
+        if Instant::now() >= paused_until
+            && let Err(error) = switch.remove_departed_ports()
+        {
+            tracing::warn!("cannot remove a transient port: {error:#}");
+            paused_until = Instant::now() + PAUSE;
+        }
         let (config, now) = (switch.config(), Instant::now());
         let entries = config.statics.iter().filter(|entry| can_expire(entry));
         absent_since = entries

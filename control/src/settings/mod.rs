@@ -8,6 +8,7 @@ mod signs;
 mod store;
 #[cfg(test)]
 mod tests;
+pub(crate) mod transient;
 
 use std::{
     path::{Path, PathBuf},

@@ -1,16 +1,15 @@
 //! Keeps the data plane in step with the settings.
 
-use std::{
-    hash::{DefaultHasher, Hash, Hasher},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use anyhow::Context;
 use parking_lot::Mutex;
 use tracing::{info, warn};
-use trestle_dataplane::{Dataplane, Mac, Options, Policy, PortInfo, PortNo, PortSpec, check_port};
+use trestle_dataplane::{
+    Dataplane, Options, Policy, PortInfo, PortNo, PortSpec, check_port, interface_index,
+};
 
-use super::account;
+use super::{account, identity::bridge_address, local};
 use crate::{
     config::PortConfig,
     protocol::{Change, Links, Reply, Rights, Snapshot},
@@ -27,7 +26,8 @@ pub(super) struct Bridge {
 impl Bridge {
     /// Attaches every port, or fails with nothing changed.
     pub fn start(name: &str, mut settings: Settings) -> anyhow::Result<Self> {
-        let revision = settings.current();
+        settings.forget_departed_ports();
+        let revision = &settings.current().clone();
         let config = &revision.config;
         check_accounts(revision)?;
         let dataplane = Dataplane::start(Options {
@@ -41,7 +41,12 @@ impl Bridge {
             |port: &PortConfig| !port.optional && revision.file.port(&port.name).is_some();
         check_new_ports(&dataplane, revision, is_required)?;
         apply(&dataplane, revision, is_required)?;
-        settings.offer_address(new_address(name, &dataplane.ports()));
+        settings.offer_address(bridge_address(name, &dataplane.ports()));
+        // The local ports have waited for that address.
+        if revision.address().is_none() && config.ports.iter().any(|port| port.local) {
+            apply(&dataplane, settings.current(), is_required)?;
+        }
+        config.warnings().iter().for_each(|it| warn!("{it}"));
         Ok(Self {
             dataplane,
             settings: Mutex::new(settings),
@@ -81,13 +86,17 @@ impl Bridge {
 
     pub fn change(&self, change: &Change, farewells_sent: bool) -> anyhow::Result<Reply> {
         let mut settings = self.settings.lock();
-        let next = match change {
+        let mut next = match change {
             Change::Reload { keep_changes } => settings.reloaded(*keep_changes)?,
             Change::Edits(edits) => match settings.edited(edits) {
                 Ok(next) => next,
                 Err(invalid) => return Ok(Reply::Invalid(invalid)),
             },
         };
+        if let Err(invalid) = next.config.refuse_transient_ports_of(&next.file) {
+            return Ok(Reply::Invalid(invalid));
+        }
+        (next.warnings).extend(next.config.warnings_since(&settings.current().config));
         check_accounts(&next)?;
         let is_required = |port: &PortConfig| !port.optional;
         check_new_ports(&self.dataplane, &next, is_required)?;
@@ -149,7 +158,15 @@ fn check_new_ports(
 ) -> anyhow::Result<()> {
     let present = dataplane.ports();
     for port in &to.config.ports {
-        if is_required(port) && !present.iter().any(|it| it.name == port.name) {
+        if !is_required(port) || present.iter().any(|it| it.name == port.name) {
+            continue;
+        }
+        // The interface of a port that leaves may come back under another of its names.
+        let index = interface_index(&port.name)?;
+        let is_given_up = |it: &PortInfo| {
+            Some(it.ifindex) == index && it.mode.is_some() && to.config.port(&it.name).is_none()
+        };
+        if !present.iter().any(is_given_up) {
             check_port(&spec(port))?;
         }
     }
@@ -163,10 +180,14 @@ fn apply(
     is_required: impl Fn(&PortConfig) -> bool,
 ) -> anyhow::Result<()> {
     let mut present = dataplane.ports();
-    // A port that could not be attached is tried afresh if it is now forced.
+    // A port that could not be attached is tried afresh if it is now forced, but a transient one
+    // must not forget which interface was its own.
+    let is_retried = |it: &PortInfo, port: &PortConfig| {
+        it.mode.is_none() && port.force && !(port.transient && it.ifindex != 0)
+    };
     let stays = |it: &PortInfo| {
         let port = to.config.port(&it.name);
-        port.is_some_and(|port| port.local == it.local && (it.mode.is_some() || !port.force))
+        port.is_some_and(|port| port.local == it.local && !is_retried(it, port))
     };
     let leaving: Vec<_> = present.extract_if(.., |it| !stays(it)).collect();
     for port in &leaving {
@@ -174,18 +195,27 @@ fn apply(
     }
     let gates = to.config.gate_rules(|name| to.number(name));
     (dataplane.tables()).change_gate_rules(gates, || dataplane.set_policy(&policy(to)))?;
-    for port in &to.config.ports {
-        let number = to.number(&port.name).context("no port number is free")?;
+    let transient = to
+        .config
+        .transient_ports()
+        .filter_map(|name| to.number(name));
+    dataplane.set_transient(transient.collect());
+    let add = |number, port: &PortConfig| {
         let was_waiting = |it: &PortInfo| it.number == number && it.mode.is_none();
-        if present.iter().any(|it| it.number == number) {
-            continue;
-        } else if is_required(port) && !leaving.iter().any(was_waiting) {
-            dataplane.add_port(number, spec(port))?;
-        } else {
-            dataplane.add_port_when_ready(number, spec(port))?;
+        let is_required = is_required(port) && !leaving.iter().any(was_waiting);
+        match is_required {
+            true => dataplane.add_port(number, spec(port))?,
+            false => dataplane.add_port_when_ready(number, spec(port))?,
+        }
+        anyhow::Ok(is_required)
+    };
+    for port in to.config.ports.iter().filter(|port| !port.local) {
+        let number = to.number(&port.name).context("no port number is free")?;
+        if present.iter().all(|it| it.number != number) {
+            add(number, port)?;
         }
     }
-    Ok(())
+    local::apply(dataplane, to, add)
 }
 
 fn apply_admin_states(dataplane: &Dataplane, from: &Revision, to: &Revision) -> anyhow::Result<()> {
@@ -224,17 +254,4 @@ fn summary(change: &Change, from: &Revision, to: &Revision) -> String {
         Change::Reload { .. } => format!("reloaded: changed {}", keys.join(", ")),
         Change::Edits(_) => format!("changed {}", keys.join(", ")),
     }
-}
-
-/// Not a port's own address, which could later move to another bridge. It follows from one, so
-/// that it is the same again even where the state file is not kept.
-fn new_address(name: &str, ports: &[PortInfo]) -> Mac {
-    let attached = ports.iter().filter(|it| !it.local && it.mode.is_some());
-    let mut hasher = DefaultHasher::new();
-    match attached.min_by_key(|port| port.number) {
-        Some(port) => (name, port.mac).hash(&mut hasher),
-        None => fastrand::u64(..).hash(&mut hasher),
-    }
-    let [a, b, c, d, e, ..] = hasher.finish().to_be_bytes();
-    Mac([0x02, a, b, c, d, e])
 }

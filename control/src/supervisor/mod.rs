@@ -4,6 +4,8 @@
 mod account;
 mod bridge;
 mod child;
+mod identity;
+mod local;
 mod requests;
 mod signals;
 mod socket;

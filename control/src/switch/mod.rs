@@ -2,6 +2,7 @@
 
 mod change;
 mod checkpoint;
+mod departures;
 mod notifications;
 mod view;
 
@@ -22,7 +23,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use tracing::warn;
 use trestle_dataplane::{
     Doorbell, Explanation, Injector, Mac, Multicast, Policy, PortInfo, PortNo, PortSet, Probe,
-    Tables,
+    Tables, explain_with_ports,
 };
 
 pub use self::change::{CommitError, Draft};
@@ -36,7 +37,7 @@ use crate::{
     mib::Notification,
     protocol::{Reply, Request, Welcome},
     service::Service,
-    settings::Edit,
+    settings::{Edit, transient::Ties},
     stp,
     system::boot_clock,
 };
@@ -55,6 +56,9 @@ pub struct Switch {
     supervisor: Mutex<UnixStream>,
     checkpoints: Checkpoints,
     held: Mutex<PortSet>,
+    /// As last saved. Whoever adds a port or removes a departed one holds it throughout, or a
+    /// port that has just been added again could be taken for its predecessor.
+    ties: Mutex<Ties>,
     stp: stp::Shared,
     services: RwLock<Vec<Arc<dyn Service>>>,
     notifications: notifications::Queue,
@@ -81,6 +85,7 @@ impl Switch {
             supervisor: Mutex::new(supervisor),
             checkpoints,
             held: Mutex::default(),
+            ties: Mutex::default(),
             stp: stp::Shared::default(),
             services: RwLock::default(),
             notifications: notifications::Queue::new(dropped_notifications),
@@ -169,7 +174,8 @@ impl Switch {
 
     /// Where a frame would go now.
     pub(crate) fn explain(&self, probe: Probe) -> Explanation {
-        trestle_dataplane::explain(&self.tables, &self.policy(), &self.multicast.lock(), probe)
+        let (policy, ports) = (self.policy(), self.ports());
+        explain_with_ports(&self.tables, &policy, &self.multicast.lock(), &ports, probe)
     }
 
     /// While a port is held, spanning tree sees its link as down.

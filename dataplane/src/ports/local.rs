@@ -1,5 +1,6 @@
 //! The local port: a veth pair, one end for the machine's own stack and the other a port.
 
+mod carrier;
 mod ip;
 
 use std::net::IpAddr;
@@ -36,6 +37,8 @@ pub struct LocalSettings {
 pub(super) struct Local {
     wanted: LocalSettings,
     pair: Option<Pair>,
+    /// Whether the machine should see its end as up.
+    is_running: bool,
     /// Why an address or a gateway is missing. The port carries frames all the same.
     fault: Option<Error>,
 }
@@ -106,8 +109,9 @@ impl Manager {
         number: PortNo,
         name: &str,
     ) -> Result<(Interface, Interface), Error> {
-        let smallest_mtu = self.smallest_mtu();
+        let (smallest_mtu, is_running) = (self.smallest_mtu(), self.leads_anywhere());
         let local = self.locals.entry(number).or_default();
+        local.is_running = is_running;
         let ends = local.synchronise(&mut self.links, number, name, smallest_mtu);
         self.publish_own_addresses()?;
         ends
@@ -162,6 +166,10 @@ impl Local {
         let link = pair.set_link(links, &self.wanted, &mut outer, smallest_mtu);
         if inner.mtu != outer.mtu && links.set_mtu(inner.index, outer.mtu).is_ok() {
             inner.mtu = outer.mtu;
+        }
+        if inner.link_up && outer.link_up != self.is_running {
+            // The next refresh tries again.
+            let _ = carrier::set_running(&outer, self.is_running);
         }
         pair.mac = outer.mac;
         let fault = link.and(pair.set_ip(&self.wanted, &outer, number)).err();
@@ -224,6 +232,7 @@ impl Local {
         }
         let (mut outer, inner) = find(links, name)?.ok_or_else(|| Error::new(&failed))?;
         ip::prepare(&outer, &self.wanted);
+        carrier::take_charge(&outer).context(&failed)?;
         links.set_up(outer.index, true).context(&failed)?;
         outer.admin_up = true;
         self.pair = Some(Pair {

@@ -26,7 +26,7 @@ use crew::Crew;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 pub use local::LocalSettings;
 use pools::Pools;
-pub use transient::{interface_exists, interface_index};
+pub use transient::{interface_exists, interface_index, interface_numbering};
 use trestle_ebpf::MapFds;
 
 use crate::{

@@ -1,10 +1,15 @@
 //! Ports that belong to one interface, and not to whichever has their name.
 
+use std::fs;
+
 use super::Manager;
 use crate::{
     Dataplane, Error, PortInfo, PortNo, PortSet,
     error::Context,
-    kernel::links::{Interface, Links},
+    kernel::{
+        links::{Interface, Links},
+        netns,
+    },
 };
 
 impl Dataplane {
@@ -44,4 +49,13 @@ pub fn interface_exists(index: u32) -> Result<bool, Error> {
     }
     let found = Links::default().numbered(index, None);
     Ok(found.context("cannot list the interfaces")?.is_some())
+}
+
+/// Names this boot and this network namespace. An index means the same interface only while
+/// this stays the same. It needs no privilege.
+pub fn interface_numbering() -> Result<String, Error> {
+    let boot =
+        fs::read_to_string("/proc/sys/kernel/random/boot_id").context("cannot read the boot ID")?;
+    let namespace = netns::cookie().context("cannot identify the network namespace")?;
+    Ok(format!("{}/{namespace}", boot.trim()))
 }

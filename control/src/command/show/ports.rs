@@ -61,6 +61,15 @@ pub(super) fn report(switch: &Switch) -> Report {
             ["Port", "Mode", "Queues", "Why"],
             ports.iter().map(Port::mode),
         );
+    let local: Vec<_> = ports.iter().filter_map(Port::local).collect();
+    if !local.is_empty() {
+        report = report.table(["Local port", "MAC", "IP addresses", "Gateway"], local);
+    }
+    let transient = ports.iter().filter(|port| port.config.transient);
+    let transient = Vec::from_iter(transient.map(|port| port.info.name.as_str()));
+    if !transient.is_empty() {
+        report = report.fields([("Transient", transient.join(", "))]);
+    }
     let shut: Vec<_> = ports.iter().flat_map(Port::shut_gates).collect();
     if !shut.is_empty() {
         report = report.table(["Port", "Shut by", "Why"], shut);
@@ -109,6 +118,9 @@ impl Port<'_> {
             "admin_up": info.admin_up,
             "link_up": info.link_up,
             "local": info.local,
+            "transient": self.config.transient,
+            "ip_addresses": self.config.addresses,
+            "gateways": self.config.gateway,
             "state": self.state,
             "shut_by": self.shut_by,
             "role": self.role,
@@ -174,6 +186,21 @@ impl Port<'_> {
         };
         let how = format!("{}, {copying}{cut_through}", mode.hook);
         [name, how, mode.queues.to_string(), mode.why.clone()]
+    }
+
+    fn local(&self) -> Option<[String; 4]> {
+        fn list(items: &[impl ToString]) -> String {
+            let items = Vec::from_iter(items.iter().map(ToString::to_string));
+            or_dash((!items.is_empty()).then(|| items.join(", ")))
+        }
+        self.info.local.then(|| {
+            [
+                self.info.name.clone(),
+                self.info.mac.to_string(),
+                list(&self.config.addresses),
+                list(&self.config.gateway),
+            ]
+        })
     }
 
     fn shut_gates(&self) -> impl Iterator<Item = [String; 3]> {

@@ -1,12 +1,14 @@
 //! dot1dStatic: the static entries that name no VLAN.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use trestle_dataplane::{Mac, PortInfo, PortNo};
 
 use super::{decode, dot1d, encode};
-use crate::config::{Lifetime, StaticConfig};
-use crate::mib::{Index, IndexReader, SetError, SetResult, Siblings, Table, Tree, Value, ceiling};
+use crate::config::{Config, Lifetime, StaticConfig};
+use crate::mib::{
+    Index, IndexReader, SetError, SetResult, Siblings, Table, Tree, Value, ceiling, memo::Memo,
+};
 use crate::switch::{Draft, Switch};
 
 const STATUS_COLUMN: u32 = 4;
@@ -22,6 +24,7 @@ const LIFETIMES: [(i32, Lifetime); 4] = [
 /// The address, and the receive port or zero.
 type Key = (Mac, u8);
 
+#[derive(Clone)]
 struct Row {
     key: Key,
     allowed: Value,
@@ -32,8 +35,8 @@ struct Row {
 type Edit = fn(&mut StaticConfig, Key, &[PortInfo], &Value) -> SetResult;
 
 pub(super) fn register(tree: &mut Tree, switch: &Arc<Switch>) {
-    let source = switch.clone();
-    let table = Table::seeking(move |from| seek(&source, from))
+    let memo = Memo::new(switch, rows);
+    let table = Table::seeking(move |from| seek(&memo.rows(), from))
         .creatable_with(
             1,
             |row| Value::octets(row.key.0.0),
@@ -53,39 +56,39 @@ pub(super) fn register(tree: &mut Tree, switch: &Arc<Switch>) {
     tree.table(dot1d([5, 1, 1]), table);
 }
 
-fn seek(switch: &Switch, from: &[u32]) -> Option<(Index, Row)> {
-    let [address @ .., port] = ceiling(from, [255; 7])?.map(|arc| arc as u8);
-    let (config, ports) = (switch.config(), switch.ports());
+fn rows(config: &Config, ports: &[PortInfo]) -> BTreeMap<Key, Row> {
     let number = |name: &String| Some(ports.iter().find(|port| port.name == *name)?.number);
-
-    let keyed = config
-        .statics
-        .iter()
-        .filter(|entry| entry.vlan.is_none())
-        .filter_map(|entry| {
-            let receive_port = entry
-                .receive_port
-                .as_ref()
-                .map_or(Some(0), |name| number(name).map(PortNo::get));
-            Some(((entry.address, receive_port?), entry))
-        });
-    let (key, entry) = keyed
-        .filter(|(key, _)| *key >= (Mac(address), port))
-        .min_by_key(|(key, _)| *key)?;
-
     let octets = ports.last().map_or(0, |last| last.number.index() / 8) + 1;
-    let allowed = Value::bits(
-        octets,
-        entry.ports.iter().filter_map(number).map(PortNo::index),
-    );
-    Some((
-        Index::new().fixed(&key.0.0).int(key.1),
-        Row {
+    let row = |entry: &StaticConfig| {
+        let receive_port = match &entry.receive_port {
+            Some(name) => number(name)?.get(),
+            None => 0,
+        };
+        let allowed = match entry.all_ports {
+            true => Value::bits(octets, 0..octets * 8),
+            false => Value::bits(
+                octets,
+                entry.ports.iter().filter_map(number).map(PortNo::index),
+            ),
+        };
+        let (key, lifetime) = ((entry.address, receive_port), entry.lifetime);
+        Some((
             key,
-            allowed,
-            lifetime: entry.lifetime,
-        },
-    ))
+            Row {
+                key,
+                allowed,
+                lifetime,
+            },
+        ))
+    };
+    let entries = config.statics.iter().filter(|entry| entry.vlan.is_none());
+    entries.filter_map(row).collect()
+}
+
+fn seek(rows: &BTreeMap<Key, Row>, from: &[u32]) -> Option<(Index, Row)> {
+    let [address @ .., port] = ceiling(from, [255; 7])?.map(|arc| arc as u8);
+    let (key, row) = rows.range((Mac(address), port)..).next()?;
+    Some((Index::new().fixed(&key.0.0).int(key.1), row.clone()))
 }
 
 /// Writing any column creates the entry, unless the same request makes it invalid(2).
@@ -128,10 +131,8 @@ fn default_entry(
     (address, receive_port): Key,
     ports: &[PortInfo],
 ) -> Result<StaticConfig, SetError> {
-    let mut entry = StaticConfig::new(
-        address,
-        ports.iter().map(|port| port.name.clone()).collect(),
-    );
+    let mut entry = StaticConfig::new(address, Vec::new());
+    entry.all_ports = true;
     if receive_port != 0 {
         let port = ports.iter().find(|port| port.number.get() == receive_port);
         entry.receive_port = Some(port.ok_or(SetError::InconsistentName)?.name.clone());
@@ -161,13 +162,15 @@ fn check_receive_port(
         .ok_or(SetError::InconsistentValue)
 }
 
-/// Bits for ports that do not exist are ignored, since "a string of ones" means every port.
+/// "A string of ones of appropriate length" is the default, and means later ports too. In any
+/// other string, bits for ports that do not exist are ignored.
 fn set_allowed(entry: &mut StaticConfig, _: Key, ports: &[PortInfo], value: &Value) -> SetResult {
     let bits: Vec<_> = value.as_bits(LONGEST_BITMAP)?.collect();
-    let allowed = ports
-        .iter()
-        .filter(|port| bits.contains(&port.number.index()));
-    entry.ports = allowed.map(|port| port.name.clone()).collect();
+    let is_allowed = |port: &&PortInfo| bits.contains(&port.number.index());
+    let is_ones = !bits.is_empty() && bits.len() == value.as_octets(0..=LONGEST_BITMAP)?.len() * 8;
+    entry.all_ports = is_ones && ports.iter().all(|port| is_allowed(&port));
+    let named = ports.iter().filter(is_allowed).filter(|_| !entry.all_ports);
+    entry.ports = named.map(|port| port.name.clone()).collect();
     Ok(())
 }
 

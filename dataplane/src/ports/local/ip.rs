@@ -26,13 +26,11 @@ fn tune(interface: &Interface, family: &str, key: &str, value: &str) {
     }
 }
 
-/// Turns IPv6 on if it is needed. Duplicate address detection would keep services from binding,
-/// and would find nothing at a start, when spanning tree has opened no port yet.
+/// Turns IPv6 on if it is needed.
 pub(super) fn prepare(interface: &Interface, wanted: &LocalSettings) {
     let addresses = wanted.addresses.iter().map(IpNet::addr);
     let mut all = addresses.chain(wanted.gateways.iter().copied());
     if all.any(|ip| ip.is_ipv6()) {
-        tune(interface, "ipv6", "accept_dad", "0");
         tune(interface, "ipv6", "disable_ipv6", "0");
     }
 }
@@ -171,6 +169,7 @@ impl<'a> Stack<'a> {
         match address {
             IpNet::V4(subnet) if subnet.prefix_len() >= 31 => drop(attributes),
             IpNet::V4(subnet) => drop(attributes.push_broadcast(subnet.broadcast())),
+            // Duplicate address detection would keep services from binding until a port forwards.
             IpNet::V6(_) => drop(attributes.push_flags(libc::IFA_F_NODAD)),
         }
         Ok(self.netlink.request(&request)?.recv_ack()?)

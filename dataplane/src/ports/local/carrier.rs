@@ -1,0 +1,57 @@
+//! Tells the machine whether its local ports lead anywhere, as `br0` does by its carrier. DHCP
+//! clients and IPv6 wait for that, and would otherwise ask while spanning tree blocks every port.
+//!
+//! A veth's carrier cannot be set, so this uses the dormant state of RFC 2863. Frames pass in that
+//! state, so none is lost while the news is on its way.
+
+use std::io;
+
+use netlink_bindings::rt_link;
+use netlink_socket2::NetlinkSocket;
+
+use crate::{PortSet, clock, kernel::links::Interface, ports::Manager};
+
+impl Manager {
+    /// A bridge with no other ports has nothing to wait for.
+    pub(super) fn leads_anywhere(&self) -> bool {
+        let others = self.ports.iter().filter(|(_, port)| !port.spec.local);
+        let others: PortSet = others.map(|(number, _)| *number).collect();
+        let forwarding = self.maps.tables.open_ports(clock::now()).forwarding;
+        others.is_empty() || !(others & forwarding & self.maps.rules().bridging).is_empty()
+    }
+
+    /// Port states change with no word to the manager, so this is called often.
+    pub fn follow_forwarding(&mut self) {
+        let locals = self.locals.iter();
+        let behind = locals.filter(|(_, local)| local.is_running != self.leads_anywhere());
+        let behind: PortSet = behind.map(|(number, _)| *number).collect();
+        behind.iter().for_each(|port| self.refresh_and_log(port));
+    }
+}
+
+fn request(interface: &Interface) -> rt_link::OpSetlinkDo<'static> {
+    rt_link::Request::new().op_setlink_do(&rt_link::Ifinfomsg {
+        ifi_index: interface.index as i32,
+        ..Default::default()
+    })
+}
+
+/// From now on a carrier makes the interface only dormant.
+pub(super) fn take_charge(interface: &Interface) -> io::Result<()> {
+    let mut request = request(interface);
+    request
+        .encode()
+        .push_linkmode(libc::IF_LINK_MODE_DORMANT as u8);
+    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+}
+
+/// The kernel ignores this while the interface has no carrier.
+pub(super) fn set_running(interface: &Interface, is_running: bool) -> io::Result<()> {
+    let state = match is_running {
+        true => libc::IF_OPER_UP,
+        false => libc::IF_OPER_DORMANT,
+    };
+    let mut request = request(interface);
+    request.encode().push_operstate(state as u8);
+    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+}

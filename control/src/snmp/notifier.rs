@@ -1,12 +1,14 @@
 //! The thread that notices changes and sends notifications.
 
 use std::{
-    io,
+    io, mem,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket},
+    sync::{Arc, Weak},
     time::{Duration, Instant},
 };
 
 use crossbeam::channel::{Receiver, select};
+use hashbrown::HashMap;
 
 use super::{
     Agent, Target, mib,
@@ -28,7 +30,7 @@ pub struct Watches {
 
 pub fn run(agent: &Agent, changed: &Receiver<()>, mut watches: Watches) {
     let notifications = agent.switch.notifications();
-    let mut channels = Vec::new();
+    let (mut channels, mut configured) = (HashMap::new(), Weak::new());
     let mut buffer = vec![0; usize::from(u16::MAX)];
     let mut due = vec![mib::started(&agent.switch)];
     loop {
@@ -41,20 +43,23 @@ pub fn run(agent: &Agent, changed: &Receiver<()>, mut watches: Watches) {
             counters: &agent.counters,
             now,
         };
-        reconfigure(&mut channels, config.snmp.all_targets());
+        if configured.as_ptr() != Arc::as_ptr(&config) {
+            reconfigure(&mut channels, config.snmp.all_targets());
+            configured = Arc::downgrade(&config);
+        }
         for notification in due.drain(..) {
             let variables = variables(agent, &notification);
             channels
-                .iter_mut()
+                .values_mut()
                 .for_each(|channel| channel.send(&variables, context));
             agent.subagent.notify(agent, &notification.oid, variables);
         }
         channels
-            .iter_mut()
+            .values_mut()
             .for_each(|channel| channel.follow_up(&mut buffer, context));
 
         let waiting = channels
-            .iter()
+            .values()
             .any(|channel| channel.originator.deadline().is_some());
         select! {
             recv(notifications) -> notification => due.extend(notification),
@@ -74,25 +79,23 @@ fn variables(agent: &Agent, notification: &Notification) -> Vec<(Oid, Value)> {
 }
 
 /// Keeps the channels whose target is unchanged, with the informs that they have yet to deliver.
-fn reconfigure(channels: &mut Vec<Channel>, targets: Vec<Target>) {
-    channels.retain(|channel| targets.contains(&channel.originator.target));
+fn reconfigure(channels: &mut HashMap<Target, Channel>, targets: Vec<Target>) {
+    let mut old = mem::take(channels);
     for target in targets {
-        if channels
-            .iter()
-            .all(|channel| channel.originator.target != target)
-        {
-            let originator = Originator::new(target, fastrand::i32(0..));
-            channels.push(Channel {
-                originator,
+        channels.entry(target).or_insert_with_key(|target| {
+            old.remove(target).unwrap_or_else(|| Channel {
+                originator: Originator::new(target.clone(), fastrand::i32(0..)),
                 socket: None,
                 failing: false,
-            });
-        }
+            })
+        });
     }
 }
 
 struct Channel {
     originator: Originator,
+    /// Open only while an inform awaits its reply, so that idle targets hold no descriptors. A
+    /// shared one would not do: an unreachable receiver could fill its buffer.
     socket: Option<UdpSocket>,
     /// So that an outage is logged once.
     failing: bool,
@@ -109,6 +112,7 @@ impl Channel {
             true => context.counters.notifications_sent.add(),
             false => context.counters.notifications_lost.add(),
         }
+        self.close_if_idle();
     }
 
     fn follow_up(&mut self, buffer: &mut [u8], context: Context) {
@@ -123,6 +127,13 @@ impl Channel {
         datagrams.extend(self.originator.handle_timeout(context));
         for datagram in datagrams {
             self.transmit(&datagram);
+        }
+        self.close_if_idle();
+    }
+
+    fn close_if_idle(&mut self) {
+        if self.originator.deadline().is_none() {
+            self.socket = None;
         }
     }
 

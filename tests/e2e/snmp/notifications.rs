@@ -1,6 +1,7 @@
 //! What `snmptrapd` receives.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::UdpSocket;
 
 use super::definitions::{Definitions, modules};
 use super::*;
@@ -60,6 +61,26 @@ fn each_trap_arrives() {
     stranger.try_run("snmpget", SYS_UP_TIME);
     traps.expect(AUTHENTICATION_FAILURE);
     drop(h3);
+}
+
+#[test]
+fn each_of_many_targets_gets_a_trap_and_then_holds_no_descriptor() {
+    const TARGETS: usize = 200;
+    let (mut bridge, [_h1]) = Bridge::with_hosts();
+    let bind = |_| bridge.enter(|| UdpSocket::bind("127.0.0.1:0")).unwrap();
+    let receivers = Vec::from_iter((0..TARGETS).map(bind));
+    let addresses = receivers
+        .iter()
+        .map(|it| it.local_addr().unwrap().to_string());
+    let addresses = Vec::from_iter(addresses);
+    bridge.configure(&format!("snmp.trap_targets = {addresses:?}"));
+    bridge.start("--no-stp p1");
+    for receiver in &receivers {
+        receiver.set_read_timeout(Some(PATIENCE)).unwrap();
+        uninterrupted(|| receiver.recv(&mut [0; 100])).unwrap();
+    }
+    let descriptors = std::fs::read_dir(format!("/proc/{}/fd", bridge.control_id()));
+    assert!(descriptors.unwrap().count() < TARGETS / 2);
 }
 
 #[test]

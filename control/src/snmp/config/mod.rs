@@ -15,7 +15,7 @@ const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Add
 const DEFAULT_COMMUNITY: &str = "public";
 
 /// A community or password. It never prints.
-#[derive(Clone, PartialEq, Eq, Serialize)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize)]
 #[serde(transparent)]
 pub struct Secret(String);
 
@@ -149,7 +149,7 @@ pub enum Access {
 }
 
 /// A receiver of notifications: SNMPv3 with a `user`, else SNMPv2c.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Target {
     pub address: SocketAddr,

@@ -1,7 +1,7 @@
 //! What the supervisor and the control process say to each other.
 //!
 //! One socket carries requests and their replies. [`Links`] have another, so that a link event
-//! never waits behind a disk.
+//! never waits behind a disk. On that one the control process says [`Started`], and nothing else.
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
@@ -30,6 +30,9 @@ pub(crate) struct Welcome {
     pub rights: Rights,
     pub dimensions: Dimensions,
 }
+
+/// Every service has started, or the start cannot go on for this reason.
+pub(crate) type Started = Result<(), String>;
 
 /// What the control process may do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,11 +72,12 @@ pub(crate) enum Change {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
+    /// Answered at once. Every other request waits for a change that is under way.
     Snapshot,
-    /// Every service has started.
-    Ready,
-    /// The first start cannot go on.
-    Fatal(String),
+    /// Answered with [`Reply::Done`] unless the settings are newer than this generation.
+    SnapshotAfter(u64),
+    /// For the listener that has replaced a deleted one.
+    ControlSocket,
     Change {
         change: Change,
         /// The services have had their [`Reply::Closing`].

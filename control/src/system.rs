@@ -1,12 +1,30 @@
 //! What both processes ask of the operating system.
 
-use std::time::Duration;
+use std::{fs::Metadata, io::ErrorKind, os::unix::fs::MetadataExt, path::Path, time::Duration};
 
 use rustix::time::{ClockId, clock_gettime};
 
 /// A clock that both processes share.
 pub(crate) fn boot_clock() -> Duration {
     Duration::try_from(clock_gettime(ClockId::Boottime)).unwrap_or_default()
+}
+
+/// Tells a file from another that has taken its name, for as long as the first is open.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct FileId(u64, u64);
+
+impl FileId {
+    pub fn of(file: &Metadata) -> Self {
+        Self(file.dev(), file.ino())
+    }
+
+    /// A file system that fails to answer has not lost the file.
+    pub fn is_at(self, path: &Path) -> bool {
+        match path.metadata() {
+            Ok(found) => Self::of(&found) == self,
+            Err(error) => !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
+        }
+    }
 }
 
 /// Reading or comparing a large configuration takes many times its size for a moment, and the C

@@ -2,12 +2,13 @@
 
 use std::{
     collections::BTreeMap,
-    os::fd::OwnedFd,
+    os::fd::{BorrowedFd, OwnedFd},
     sync::{
         Arc,
-        atomic::{AtomicU32, Ordering::Relaxed},
+        atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
     },
     thread::{self, JoinHandle},
+    time::Duration,
 };
 
 use crossbeam::channel::{Receiver, Sender, bounded};
@@ -15,14 +16,15 @@ use parking_lot::Mutex;
 use trestle_ebpf::layout;
 
 use crate::{
-    DEFAULT_FDB_CAPACITY, Datapath, Error, Handles, Multicast, Policy, PortInfo, PortNo, PortSpec,
-    Tables,
+    DEFAULT_FDB_CAPACITY, Datapath, Dimensions, Error, Handles, Multicast, Policy, PortInfo,
+    PortNo, PortSpec, Tables, clock,
     doorbell::Doorbell,
     error::Context,
     forward::{Groups, Rules},
     housekeeping::Housekeeping,
-    kernel::{requirements, scheduling::hasten_this_thread, watch::Watch},
+    kernel::{descriptors, requirements, scheduling::hasten_this_thread, watch::Watch},
     ports::{Board, Manager},
+    remote::Originals,
 };
 
 pub const MAX_STATICS: usize = layout::MAX_STATICS;
@@ -55,6 +57,8 @@ pub struct Dataplane {
     board: Arc<Board>,
     tables: Arc<Tables>,
     ageing_seconds: Arc<AtomicU32>,
+    housekeeping_heartbeat: Arc<AtomicU64>,
+    originals: Originals,
     stop_watch: Arc<Doorbell>,
     stop_housekeeping: Option<Sender<()>>,
     threads: Vec<JoinHandle<()>>,
@@ -73,20 +77,28 @@ impl Dataplane {
         requirements::check_kernel()?;
         requirements::check_privileges()?;
         requirements::raise_file_limit();
+        descriptors::check_room(
+            descriptors::TO_START + options.cpus.len() as u64,
+            "a bridge",
+        )?;
         let ((poke, poked), (stop, stopped)) = (bounded(1), bounded(0));
         let watch = Watch::open().context("cannot watch the interfaces")?;
         let manager = Manager::start(&options)?;
+        let originals = manager.originals();
         let housekeeping = Housekeeping {
             board: Arc::clone(&manager.board),
             common: manager.common(),
             manager: Arc::new(Mutex::new(manager)),
             ageing_seconds: Arc::new(Policy::default().ageing_seconds.into()),
+            heartbeat: Arc::new(clock::now().into()),
         };
         let mut dataplane = Self {
             manager: Arc::clone(&housekeeping.manager),
             board: Arc::clone(&housekeeping.board),
             tables: Arc::clone(&housekeeping.common.tables),
             ageing_seconds: Arc::clone(&housekeeping.ageing_seconds),
+            housekeeping_heartbeat: Arc::clone(&housekeeping.heartbeat),
+            originals,
             stop_watch: Arc::new(Doorbell::new().context("cannot create an eventfd")?),
             stop_housekeeping: Some(stop),
             threads: Vec::new(),
@@ -120,6 +132,11 @@ impl Dataplane {
 
     pub fn remove_port(&self, number: PortNo) {
         self.manager.lock().remove_port(number);
+    }
+
+    /// Leaves each interface as it was found, as dropping the data plane does.
+    pub fn remove_all_ports(&self) {
+        self.manager.lock().remove_all_ports();
     }
 
     pub fn set_port_up(&self, number: PortNo, up: bool) -> Result<(), Error> {
@@ -165,6 +182,7 @@ impl Dataplane {
             .port(port)
             .ok_or_else(|| Error::new(format!("there is no port {port}")))?
             .name;
+        descriptors::check_room(0, "a capture")?;
         let tap = self.manager.lock().add_tap(port)?;
         let writer = Arc::clone(&tap);
         spawn("capture", move || writer.stream(&name, to))
@@ -174,7 +192,21 @@ impl Dataplane {
 
     /// For [`Remote::open`](crate::Remote::open).
     pub fn handles(&self) -> Result<Handles, Error> {
-        self.manager.lock().handles()
+        let (dimensions, fds) = self.borrow_handles();
+        let fds = fds.iter().map(BorrowedFd::try_clone_to_owned);
+        let fds = (fds.collect::<Result<_, _>>()).context("cannot share the data plane")?;
+        Ok(Handles { dimensions, fds })
+    }
+
+    /// The parts of [`Self::handles`], for sending. It opens no descriptor.
+    pub fn borrow_handles(&self) -> (Dimensions, Vec<BorrowedFd<'_>>) {
+        (self.tables.size(), self.originals.fds())
+    }
+
+    /// The time since the thread that ages stations and follows the interfaces last got on.
+    pub fn housekeeping_silent_for(&self) -> Duration {
+        let last = self.housekeeping_heartbeat.load(Relaxed);
+        Duration::from_nanos(clock::now().saturating_sub(last))
     }
 
     pub fn tables(&self) -> &Tables {

@@ -3,7 +3,7 @@
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicU32, Ordering::Relaxed},
+        atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
@@ -28,6 +28,8 @@ pub(crate) struct Housekeeping {
     pub board: Arc<Board>,
     pub common: Arc<Common>,
     pub ageing_seconds: Arc<AtomicU32>,
+    /// When it last got on with its work, on [`clock::now`].
+    pub heartbeat: Arc<AtomicU64>,
 }
 
 /// What the last sweep found, which says when the next can find anything.
@@ -50,6 +52,7 @@ impl Housekeeping {
                 default(TICK) => false,
             };
             let mut manager = self.manager.lock();
+            self.heartbeat.store(clock::now(), Relaxed);
             manager.tidy();
             manager.moderate();
             manager.follow_forwarding();
@@ -57,6 +60,7 @@ impl Housekeeping {
                 refreshed = Instant::now();
                 for port in manager.numbers().iter() {
                     manager.refresh_and_log(port);
+                    self.heartbeat.store(clock::now(), Relaxed);
                     MutexGuard::bump(&mut manager);
                 }
             }

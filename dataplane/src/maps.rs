@@ -24,7 +24,7 @@ use crate::{
 
 pub(crate) struct Maps {
     pub programs: Programs,
-    pub fds: MapFds,
+    pub fds: Arc<MapFds>,
     pub tables: Arc<Tables>,
     rules: Arc<Rules>,
 }
@@ -73,7 +73,7 @@ impl Maps {
         tables.shared().fdb_buckets.store(buckets.into(), Relaxed);
         Ok(Self {
             programs,
-            fds,
+            fds: Arc::new(fds),
             tables: Arc::new(tables),
             rules: Arc::new(Rules::new(&Policy::default())),
         })

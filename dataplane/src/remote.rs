@@ -2,16 +2,42 @@
 
 use std::{
     io,
-    os::fd::{AsFd, OwnedFd},
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+    sync::Arc,
 };
 
-use crate::{Dimensions, Injector, Punts, Tables};
+use trestle_ebpf::MapFds;
+
+use crate::{Dimensions, Injector, Punts, Tables, worker::Common};
 
 /// What [`Dataplane::handles`](crate::Dataplane::handles) gives, to be sent to another process.
 pub struct Handles {
     pub dimensions: Dimensions,
     /// Keep them in this order.
     pub fds: Vec<OwnedFd>,
+}
+
+/// The originals of the [`Handles`]. They never change, so reading them takes no lock.
+#[derive(Clone)]
+pub(crate) struct Originals {
+    pub maps: Arc<MapFds>,
+    pub inject_ring: Arc<OwnedFd>,
+    pub common: Arc<Common>,
+}
+
+impl Originals {
+    pub fn fds(&self) -> Vec<BorrowedFd<'_>> {
+        let MapFds {
+            shared,
+            fdb,
+            lanes,
+            bpdu_ring,
+            punt_ring,
+        } = &*self.maps;
+        let own = [shared, fdb, lanes, bpdu_ring, punt_ring, &*self.inject_ring].map(AsFd::as_fd);
+        let doorbell = self.common.mailboxes[0].doorbell.as_fd();
+        own.into_iter().chain([doorbell]).collect()
+    }
 }
 
 pub struct Remote {

@@ -1,6 +1,6 @@
 //! The log of both processes.
 
-use std::{env, io};
+use std::env;
 
 use anyhow::anyhow;
 use tracing::level_filters::LevelFilter;
@@ -16,7 +16,7 @@ pub fn start() -> anyhow::Result<()> {
     // Libraries are left out: they log each bad packet that a stranger cares to send.
     let ours = Targets::new().with_target("trestle", level);
     let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
+        .with_writer(trestle_control::log::writer)
         .with_target(false)
         .with_ansi(false)
         .log_internal_errors(false);

@@ -1,6 +1,7 @@
 //! The bridge's end of the control socket. Each request has a thread, within an allowance.
 
 use std::{
+    io::ErrorKind,
     os::{
         fd::AsFd,
         unix::net::{UnixListener, UnixStream},
@@ -17,14 +18,13 @@ use super::{
     Request, Response, execute, fdb,
     peer::{self, Allowance},
 };
-use crate::{channel, report::Report, switch::Switch};
+use crate::{channel, log, report::Report, switch::Switch};
 
 pub(super) const MAX_REQUEST_BYTES: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Server {
     switch: Arc<Switch>,
-    listener: UnixListener,
     /// For other users, and for operators.
     allowances: [Mutex<Allowance>; 2],
     /// Commands that change something take turns, so that none has to be repeated.
@@ -32,10 +32,9 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub fn new(switch: Arc<Switch>, listener: UnixListener) -> Self {
+    pub fn new(switch: Arc<Switch>) -> Self {
         Self {
             switch,
-            listener,
             allowances: [false, true].map(|it| Mutex::new(Allowance::new(it, Instant::now()))),
             changing: Mutex::default(),
         }
@@ -50,12 +49,19 @@ impl Server {
         &self.allowances[usize::from(is_operator)]
     }
 
-    pub fn run(self: Arc<Self>) {
-        for connection in self.listener.incoming() {
-            match connection {
-                Ok(socket) => self.admit(socket),
-                // Out of descriptors or memory, which time may cure.
-                Err(_) => thread::sleep(Duration::from_millis(100)),
+    pub fn run(self: Arc<Self>, mut listener: UnixListener) {
+        loop {
+            match listener.accept() {
+                Ok((socket, _)) => self.admit(socket),
+                Err(error) => {
+                    // The supervisor shuts a listener down when it has made another.
+                    let is_shut = error.kind() == ErrorKind::InvalidInput;
+                    match is_shut.then(|| self.switch.control_socket()) {
+                        Some(Ok(new)) => listener = new,
+                        // Out of descriptors or memory, which time may cure.
+                        _ => thread::sleep(Duration::from_millis(100)),
+                    }
+                }
             }
         }
     }
@@ -71,6 +77,7 @@ impl Server {
         let spawned = thread::Builder::new().spawn(move || {
             let response = (server.answer(&socket, is_operator))
                 .unwrap_or_else(|error| Response::Refused(format!("{error:#}")));
+            log::flush();
             let _ = channel::send(&socket, &response);
             server.allowance(is_operator).lock().active -= 1;
         });

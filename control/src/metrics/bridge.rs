@@ -1,7 +1,7 @@
 //! The metrics of the bridge as a whole, and of its workers.
 
 use super::{Samples, health};
-use crate::switch::Switch;
+use crate::{log, switch::Switch};
 
 pub fn report(switch: &Switch, samples: &mut Samples) {
     process(switch, samples);
@@ -34,6 +34,12 @@ fn process(switch: &Switch, samples: &mut Samples) {
     samples
         .counter("control_restarts_total", "Restarts of the control process.")
         .value(switch.control_restarts());
+    samples
+        .counter(
+            "log_lines_dropped_total",
+            "Lines that the log did not take.",
+        )
+        .value(log::dropped());
     samples
         .gauge(
             "control_loop_silent_seconds",

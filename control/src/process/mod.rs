@@ -9,7 +9,7 @@ use std::{
     io,
     os::{
         fd::{AsFd, OwnedFd},
-        unix::net::UnixStream,
+        unix::net::{UnixListener, UnixStream},
     },
     process::exit,
     sync::{
@@ -21,6 +21,7 @@ use std::{
 };
 
 use anyhow::{Context, bail};
+use crossbeam::channel::{Receiver, Sender, bounded};
 use signal_hook::{
     consts::{SIGHUP, SIGINT, SIGTERM},
     iterator::Signals,
@@ -31,7 +32,8 @@ use self::main_loop::MainLoop;
 use crate::{
     channel,
     command::Server,
-    protocol::{EXIT_FOR_NEW_RIGHTS, Reply, Request, Welcome},
+    log,
+    protocol::{EXIT_FOR_NEW_RIGHTS, Reply, Request, Started, Welcome},
     switch::{Checkpoints, Switch, View},
 };
 
@@ -44,26 +46,54 @@ struct Phase {
     stopping: AtomicBool,
 }
 
+/// What the supervisor has passed on.
+struct Inheritance {
+    supervisor: UnixStream,
+    links: UnixStream,
+    listener: UnixListener,
+    checkpoints: Checkpoints,
+    handles: Handles,
+}
+
 /// Runs the control process. Call it before opening any file or starting any thread.
 pub fn run() -> anyhow::Result<()> {
     sandbox::close_inherited_descriptors();
     let supervisor = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let (welcome, fds) = channel::receive_with(&supervisor, channel::MAX_MESSAGE)
+    let (welcome, mut fds) = channel::receive_with::<Welcome>(&supervisor, channel::MAX_MESSAGE)
         .ok()
         .context("only `trestle run` can start the control process")?;
-    abort_on_panic();
+    let handles = Handles {
+        dimensions: welcome.dimensions,
+        fds: fds.split_off(fds.len().min(4)),
+    };
+    let Ok([links, listener, lock, checkpoints]) = <[OwnedFd; 4]>::try_from(fds) else {
+        bail!("the control process was not given its descriptors");
+    };
+    // Held until the kernel closes it, along with the sockets that the next bridge will want.
+    std::mem::forget(lock);
     rustix::thread::set_name(c"trestle-control")?;
     trestle_dataplane::hasten_this_thread();
-    if let Err(error) = serve(supervisor.try_clone()?, welcome, fds) {
-        fail(&supervisor, &error);
+    let links = UnixStream::from(links);
+    let inheritance = Inheritance {
+        supervisor,
+        links: links.try_clone()?,
+        listener: listener.into(),
+        checkpoints: Checkpoints(checkpoints.into()),
+        handles,
+    };
+    if let Err(error) = serve(welcome, inheritance) {
+        report_start(&links, Err(error));
+        exit(1);
     }
+    log::flush();
     Ok(())
 }
 
-/// The supervisor prints the error, so that the user reads one line.
-fn fail(supervisor: &UnixStream, error: &anyhow::Error) -> ! {
-    let _ = channel::send(supervisor, &Request::Fatal(format!("{error:#}")));
-    exit(1)
+/// The supervisor prints an error, so that the user reads one line, and after all that came before.
+fn report_start(links: &UnixStream, outcome: anyhow::Result<()>) {
+    log::flush();
+    let started: Started = outcome.map_err(|error| format!("{error:#}"));
+    let _ = channel::send(links, &started);
 }
 
 /// A process that has lost a thread must make way for a whole one.
@@ -75,18 +105,21 @@ fn abort_on_panic() {
     }));
 }
 
-fn serve(supervisor: UnixStream, welcome: Welcome, mut fds: Vec<OwnedFd>) -> anyhow::Result<()> {
-    let handles = Handles {
-        dimensions: welcome.dimensions,
-        fds: fds.split_off(fds.len().min(4)),
-    };
-    let Ok([links, listener, lock, checkpoints]) = <[OwnedFd; 4]>::try_from(fds) else {
-        bail!("the control process was not given its descriptors");
-    };
-    // Held until the kernel closes it, along with the sockets that the next bridge will want.
-    std::mem::forget(lock);
+fn serve(welcome: Welcome, inheritance: Inheritance) -> anyhow::Result<()> {
+    let Inheritance {
+        supervisor,
+        links,
+        listener,
+        checkpoints,
+        handles,
+    } = inheritance;
     let remote = Remote::open(handles).context("cannot map the data plane's tables")?;
-    sandbox::enter(&welcome)?;
+    let has_landlock = sandbox::enter(&welcome)?;
+    log::start(&checkpoints)?;
+    abort_on_panic();
+    if !has_landlock {
+        tracing::debug!("this kernel has no Landlock");
+    }
     let signals = Signals::new([SIGHUP, SIGINT, SIGTERM])?;
 
     channel::send(&supervisor, &Request::Snapshot)?;
@@ -95,25 +128,33 @@ fn serve(supervisor: UnixStream, welcome: Welcome, mut fds: Vec<OwnedFd>) -> any
         Reply::Failed(message) => bail!(message),
         _ => bail!("the supervisor sent no settings"),
     };
-    let checkpoints = Checkpoints(checkpoints.into());
     let (tables, injector) = (remote.tables, remote.injector);
     let switch = Switch::new(welcome, view, supervisor, checkpoints, tables, injector)?;
     let switch = Arc::new(switch);
 
     services::start_early(&switch)?;
-    let mut main_loop = MainLoop::new(switch.clone(), links.into(), remote.bpdus, remote.punts)?;
+    let mut main_loop = MainLoop::new(
+        switch.clone(),
+        links.try_clone()?,
+        remote.bpdus,
+        remote.punts,
+    )?;
     main_loop.turn(false)?;
 
     let phase = Arc::new(Phase::default());
-    let server = Arc::new(Server::new(switch.clone(), listener.into()));
-    spawn("signals", (&switch, &phase), |switch, phase| {
-        follow_signals(switch, phase, signals);
+    let server = Arc::new(Server::new(switch.clone()));
+    let (reload, reloads) = bounded(1);
+    spawn("signals", (&switch, &phase), move |switch, phase| {
+        follow_signals(switch, phase, signals, &reload);
+    })?;
+    spawn("reloads", (&switch, &phase), move |switch, _| {
+        follow_reloads(switch, &reloads)
     })?;
     spawn("expiry", (&switch, &phase), |switch, _| expiry::run(switch))?;
     let commands = server.clone();
     spawn("commands", (&switch, &phase), move |switch, phase| {
-        finish_starting(switch, phase);
-        commands.run();
+        finish_starting(switch, phase, &links);
+        commands.run(listener);
     })?;
 
     let mut outgrown = None;
@@ -121,6 +162,7 @@ fn serve(supervisor: UnixStream, welcome: Welcome, mut fds: Vec<OwnedFd>) -> any
         let is_outgrown = switch.view.read(|it| it.rights) != switch.welcome.rights;
         outgrown = is_outgrown.then(|| outgrown.unwrap_or_else(Instant::now));
         if outgrown.is_some_and(|since| may_hand_over(&switch, &server, since.elapsed())) {
+            log::flush();
             exit(EXIT_FOR_NEW_RIGHTS);
         }
     }
@@ -140,26 +182,37 @@ fn spawn(
 }
 
 /// Off the main loop, since a service may take its time.
-fn finish_starting(switch: &Arc<Switch>, phase: &Phase) {
+fn finish_starting(switch: &Arc<Switch>, phase: &Phase, links: &UnixStream) {
     if let Err(error) = services::start_others(switch) {
-        let _ = switch.ask(&Request::Fatal(format!("{error:#}")));
+        report_start(links, Err(error));
         phase.stopping.store(true, SeqCst);
     } else {
         phase.started.store(true, SeqCst);
-        let _ = switch.ask(&Request::Ready);
+        report_start(links, Ok(()));
     }
     switch.wake();
 }
 
-fn follow_signals(switch: &Switch, phase: &Phase, mut signals: Signals) {
+fn follow_signals(switch: &Switch, phase: &Phase, mut signals: Signals, reload: &Sender<()>) {
     for signal in &mut signals {
         if signal == SIGHUP {
-            // The supervisor logs how it went.
-            let _ = switch.reload(true);
+            // One that is waiting already will read the same file.
+            let _ = reload.try_send(());
         } else {
             phase.stopping.store(true, SeqCst);
             switch.wake();
         }
+    }
+}
+
+/// On a thread of its own, so that SIGTERM is heard during a slow reload.
+fn follow_reloads(switch: &Switch, reloads: &Receiver<()>) {
+    if switch.control_restarts() > 0 {
+        switch.catch_up();
+    }
+    for () in reloads {
+        // The supervisor logs how it went.
+        let _ = switch.reload(true);
     }
 }
 

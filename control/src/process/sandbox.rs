@@ -39,7 +39,8 @@ pub(super) fn close_inherited_descriptors() {
     unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, 0) };
 }
 
-pub(super) fn enter(welcome: &Welcome) -> anyhow::Result<()> {
+/// Returns whether the kernel has Landlock.
+pub(super) fn enter(welcome: &Welcome) -> anyhow::Result<bool> {
     let rights = welcome.rights;
     drop_privileges(rights).with_context(|| {
         let uid = rights.uid;
@@ -48,9 +49,7 @@ pub(super) fn enter(welcome: &Welcome) -> anyhow::Result<()> {
         )
     })?;
     set_no_new_privs(true)?;
-    if confine_files().context("cannot apply the Landlock rules")? == RulesetStatus::NotEnforced {
-        tracing::debug!("this kernel has no Landlock");
-    }
+    let status = confine_files().context("cannot apply the Landlock rules")?;
 
     // A change of user clears this, so it comes last. Routes need a moment to be taken back.
     let signal = if rights.kernel_routes {
@@ -64,7 +63,7 @@ pub(super) fn enter(welcome: &Welcome) -> anyhow::Result<()> {
         parent == Some(welcome.supervisor_pid),
         "the supervisor has gone"
     );
-    Ok(())
+    Ok(status != RulesetStatus::NotEnforced)
 }
 
 fn drop_privileges(rights: Rights) -> rustix::io::Result<()> {

@@ -208,9 +208,25 @@ impl Settings {
     /// Writes the state file if it is out of date.
     pub fn save(&mut self) -> anyhow::Result<()> {
         if self.on_disk != self.current.saved {
-            self.store.install(self.store.stage(&self.current.saved)?)?;
-            self.on_disk = self.current.saved.clone();
+            self.write()?;
         }
+        Ok(())
+    }
+
+    /// Makes the state directory and its file again, if they have been deleted.
+    pub fn restore_file(&mut self) -> anyhow::Result<()> {
+        self.store.reopen_if_gone()?;
+        if let Some(path) = self.store.missing_file() {
+            self.write()?;
+            tracing::warn!("{} was gone, and has been made again", path.display());
+        }
+        Ok(())
+    }
+
+    fn write(&mut self) -> anyhow::Result<()> {
+        let staged = self.store.stage(&self.current.saved)?;
+        self.store.install(staged)?;
+        self.on_disk = self.current.saved.clone();
         Ok(())
     }
 }

@@ -14,6 +14,7 @@ use serde_json::Value;
 use trestle_dataplane::{Mac, PortNo};
 
 use super::Edit;
+use crate::system::FileId;
 
 const VERSION: u64 = 1;
 
@@ -91,8 +92,28 @@ impl Store {
         }
     }
 
+    /// Makes the directory again if it has been deleted, and locks one that has taken its place.
+    pub fn reopen_if_gone(&mut self) -> anyhow::Result<()> {
+        let held = self
+            .directory
+            .metadata()
+            .with_context(|| self.cannot_save())?;
+        if let Some(directory) = self.path.parent()
+            && !FileId::of(&held).is_at(directory)
+        {
+            *self = Self::open(directory)?;
+        }
+        Ok(())
+    }
+
+    /// The path of the state file, if there is no such file.
+    pub fn missing_file(&self) -> Option<PathBuf> {
+        matches!(self.path.try_exists(), Ok(false)).then(|| self.path.clone())
+    }
+
     /// Does the part of saving that a full disk can stop.
-    pub fn stage(&self, saved: &Saved) -> anyhow::Result<Staged> {
+    pub fn stage(&mut self, saved: &Saved) -> anyhow::Result<Staged> {
+        self.reopen_if_gone()?;
         let staged = Staged(self.path.with_extension("json.new"));
         let write = || -> io::Result<()> {
             let version = VERSION;

@@ -9,23 +9,28 @@ use trestle_dataplane::{
     Dataplane, Options, Policy, PortInfo, PortNo, PortSpec, check_port, interface_index,
 };
 
-use super::{account, identity::bridge_address, local};
+use super::{Progress, account, identity::bridge_address, local};
 use crate::{
     config::PortConfig,
-    protocol::{Change, Links, Reply, Rights, Snapshot},
+    protocol::{Change, Links, Reply, Snapshot},
     settings::{Revision, Settings, diff, tree},
 };
 
 pub(super) struct Bridge {
     pub dataplane: Dataplane,
     pub settings: Mutex<Settings>,
+    pub progress: Arc<Progress>,
     /// Numbers both links and snapshots.
     serial: Mutex<u64>,
 }
 
 impl Bridge {
     /// Attaches every port, or fails with nothing changed.
-    pub fn start(name: &str, mut settings: Settings) -> anyhow::Result<Self> {
+    pub fn start(
+        name: &str,
+        mut settings: Settings,
+        progress: Arc<Progress>,
+    ) -> anyhow::Result<Self> {
         settings.forget_departed_ports();
         let revision = &settings.current().clone();
         let config = &revision.config;
@@ -36,20 +41,22 @@ impl Bridge {
             fdb_capacity: config.dataplane.fdb_size,
             expected_ports: config.ports.len(),
         })?;
+        progress.follow(&dataplane);
         // A port added at run time may be a tap that has not come back yet.
         let is_required =
             |port: &PortConfig| !port.optional && revision.file.port(&port.name).is_some();
         check_new_ports(&dataplane, revision, is_required)?;
-        apply(&dataplane, revision, is_required)?;
+        apply(&dataplane, &progress, revision, is_required)?;
         settings.offer_address(bridge_address(name, &dataplane.ports()));
         // The local ports have waited for that address.
         if revision.address().is_none() && config.ports.iter().any(|port| port.local) {
-            apply(&dataplane, settings.current(), is_required)?;
+            apply(&dataplane, &progress, settings.current(), is_required)?;
         }
         config.warnings().iter().for_each(|it| warn!("{it}"));
         Ok(Self {
             dataplane,
             settings: Mutex::new(settings),
+            progress,
             serial: Mutex::new(0),
         })
     }
@@ -62,10 +69,6 @@ impl Bridge {
             ports: self.dataplane.ports(),
             warnings: self.dataplane.port_warnings(),
         }
-    }
-
-    pub fn rights(&self) -> anyhow::Result<Rights> {
-        account::rights(&self.settings.lock().current().config)
     }
 
     pub fn in_force(&self) -> anyhow::Result<Reply> {
@@ -109,7 +112,12 @@ impl Bridge {
         settings.adopt(next, |from, to| {
             // A port that was waiting for its interface must not stop an undo half way.
             let is_undo = Arc::ptr_eq(&to.config, &before);
-            apply(&self.dataplane, to, |port| !is_undo && is_required(port))?;
+            if is_undo && self.progress.is_stopping() {
+                return Ok(());
+            }
+            apply(&self.dataplane, &self.progress, to, |port| {
+                !is_undo && is_required(port)
+            })?;
             apply_admin_states(&self.dataplane, from, to)
         })?;
         info!("{summary}");
@@ -176,6 +184,7 @@ fn check_new_ports(
 /// Changes only what differs, so other ports lose no frame.
 fn apply(
     dataplane: &Dataplane,
+    progress: &Progress,
     to: &Revision,
     is_required: impl Fn(&PortConfig) -> bool,
 ) -> anyhow::Result<()> {
@@ -191,6 +200,7 @@ fn apply(
     };
     let leaving: Vec<_> = present.extract_if(.., |it| !stays(it)).collect();
     for port in &leaving {
+        progress.step()?;
         dataplane.remove_port(port.number);
     }
     let gates = to.config.gate_rules(|name| to.number(name));
@@ -201,6 +211,7 @@ fn apply(
         .filter_map(|name| to.number(name));
     dataplane.set_transient(transient.collect());
     let add = |number, port: &PortConfig| {
+        progress.step()?;
         let was_waiting = |it: &PortInfo| it.number == number && it.mode.is_none();
         let is_required = is_required(port) && !leaving.iter().any(was_waiting);
         match is_required {

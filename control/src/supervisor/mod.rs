@@ -1,33 +1,40 @@
 //! `trestle run`: the privileged process. It holds the data plane and the settings, and keeps a
 //! control process running.
+//!
+//! The main thread follows signals and replaces the control process. It never waits for the log, a
+//! disk, the settings or the port manager: all such work goes to the thread in [`changes`].
 
 mod account;
 mod bridge;
+mod changes;
 mod child;
 mod identity;
 mod local;
+mod progress;
 mod requests;
+mod running;
 mod signals;
 mod socket;
 mod systemd;
 
 use std::{
-    os::fd::OwnedFd,
     path::{Path, PathBuf},
+    process::Child,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
-use anyhow::{Context, ensure};
-use rustix::fs::{MemfdFlags, memfd_create};
+use anyhow::Context;
+use parking_lot::Mutex;
 use tracing::{error, info, warn};
-use trestle_dataplane::{Multicast, check_kernel, check_privileges};
 
-use self::{bridge::Bridge, child::End, signals::Signals, socket::ControlSocket};
+use self::{
+    bridge::Bridge, changes::Changes, child::End, progress::Progress, running::Running,
+    signals::Signals,
+};
 use crate::{
-    config::Source,
-    protocol::EXIT_FOR_NEW_RIGHTS,
-    settings::Settings,
-    system::{boot_clock, release_free_memory},
+    config::Source, log, protocol::EXIT_FOR_NEW_RIGHTS, switch::Checkpoints, system::boot_clock,
+    vitals::Vitals,
 };
 
 /// Each bridge has a directory of its name in here.
@@ -36,44 +43,52 @@ const STATE_ROOT: &str = "/var/lib/trestle";
 struct Supervisor {
     name: String,
     started: Duration,
-    // Dropped before `socket`, whose lock keeps the next start waiting until the ports are free.
-    bridge: Bridge,
-    socket: ControlSocket,
-    checkpoints: OwnedFd,
+    changes: Changes,
+    checkpoints: Checkpoints,
     signals: Signals,
+    /// Control processes that were killed, and that the kernel has not let go yet.
+    dying: Mutex<Vec<Child>>,
 }
 
 /// Runs the bridge until SIGTERM or SIGINT, and leaves each interface as it found it.
 ///
 /// Call it on the main thread, since the control process dies with the thread that starts it. The
 /// binary must pass the subcommand [`SUBCOMMAND`](crate::process::SUBCOMMAND) on to
-/// [`process::run`](crate::process::run).
+/// [`process::run`](crate::process::run), and should end when this returns: a thread that is stuck
+/// is left behind.
 pub fn run(name: &str, source: Source, state_dir: Option<PathBuf>) -> anyhow::Result<()> {
+    let state_dir = state_dir.unwrap_or_else(|| Path::new(STATE_ROOT).join(name));
+    let outcome = supervise(name, source, state_dir);
+    if outcome.is_ok() {
+        info!("bridge {name} has stopped");
+    }
+    log::flush();
+    outcome
+}
+
+fn supervise(name: &str, source: Source, state_dir: PathBuf) -> anyhow::Result<()> {
     let started = boot_clock();
     let signals = Signals::catch().context("cannot catch signals")?;
-    let file = source.load()?;
-    release_free_memory();
-    ensure!(
-        source.file.is_some() || !file.ports.is_empty(),
-        "there is nothing to bridge; name ports, as in `trestle run eth1 eth2`, or give --config"
-    );
-    check_kernel()?;
-    check_privileges()?;
-    let socket = ControlSocket::bind(name)?;
-    let state_dir = state_dir.unwrap_or_else(|| Path::new(STATE_ROOT).join(name));
-    let settings = Settings::open(source, file, &state_dir)?;
+    let checkpoints = Checkpoints::create().context("cannot create shared memory")?;
+    log::start(&checkpoints).context("cannot start a thread")?;
+    let progress = Arc::new(Progress::new(Vitals::of(&checkpoints)));
+    let start = {
+        let (name, progress) = (name.to_owned(), Arc::clone(&progress));
+        move || Running::start(&name, source, &state_dir, progress)
+    };
+    let Some(changes) = Changes::start(start, &progress, &signals)? else {
+        return Ok(());
+    };
     let supervisor = Supervisor {
         name: name.to_owned(),
         started,
-        bridge: Bridge::start(name, settings)?,
-        socket,
-        checkpoints: memfd_create("trestle-checkpoints", MemfdFlags::CLOEXEC)?,
+        changes,
+        checkpoints,
         signals,
+        dying: Mutex::default(),
     };
-    supervisor.keep_control_process_running()?;
-    drop(supervisor);
-    info!("bridge {name} has stopped");
-    Ok(())
+    let outcome = supervisor.keep_control_process_running();
+    outcome.and(supervisor.changes.stop(&progress))
 }
 
 impl Supervisor {
@@ -94,18 +109,18 @@ impl Supervisor {
                 Err(cause) if restarts == 0 => return Err(cause),
                 Err(cause) => error!("{cause:#}; trying again"),
             }
-            // A start that fails early never gets to look at the signals.
-            if self.signals.stop_wanted() {
-                break;
-            }
-            // Nobody is watching memberships now, so multicast floods until they are learned again.
-            self.bridge.dataplane.set_multicast(Multicast::default());
+            self.changes.submit(requests::tidy_up);
             // The first restart is at once; only a run of failures slows down.
             if born.elapsed() < SHORT_LIFE {
-                std::thread::sleep(pause);
+                self.signals
+                    .wait_until(pause, || self.signals.stop_wanted());
                 pause = (pause + Duration::from_millis(20)).min(SHORT_LIFE);
             } else {
                 pause = Duration::ZERO;
+            }
+            // A start that fails early never gets to look at the signals.
+            if self.signals.stop_wanted() {
+                break;
             }
         }
         Ok(())

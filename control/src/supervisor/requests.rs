@@ -6,30 +6,47 @@ use std::{
         unix::net::UnixStream,
     },
     path::Path,
-    sync::OnceLock,
+    sync::atomic::Ordering::SeqCst,
 };
 
 use anyhow::Context;
+use crossbeam::channel::{Receiver, select};
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType, connect, socket_with};
 use tracing::{error, info, warn};
+use trestle_dataplane::Multicast;
 
-use super::{Bridge, systemd};
+use super::{Changes, Running, systemd};
 use crate::{
-    channel,
-    protocol::{Change, Reply, Request, Welcome},
+    channel, log,
+    protocol::{Change, Reply, Request},
     system::release_free_memory,
     text::printable,
 };
 
-/// How the start of one control process ended: ready, or with this fatal error.
-pub(super) type Start = OnceLock<Result<(), String>>;
-
-/// Returns when the control process has gone, or has said something that makes no sense.
-pub(super) fn serve(bridge: &Bridge, socket: &UnixStream, welcome: &Welcome, start: &Start) {
+/// Returns when the control process has `ended`, or has said something that makes no sense. A
+/// change that is under way then goes on without it.
+pub(super) fn serve(changes: &Changes, socket: &UnixStream, ended: &Receiver<()>) {
     while let Ok((request, mut fds)) = channel::receive_with(socket, channel::MAX_MESSAGE) {
-        let mut passed = fds.pop();
-        let reply = answer(bridge, request, &mut passed, welcome, start)
-            .unwrap_or_else(|error| Reply::Failed(format!("{error:#}")));
+        let answered = match request {
+            Request::Snapshot => Some((latest(&changes.running), None)),
+            request => {
+                let mut passed = fds.pop();
+                let result = changes.submit(move |running| {
+                    let reply = answer(running, request, &mut passed)
+                        .unwrap_or_else(|error| Reply::Failed(format!("{error:#}")));
+                    // Whoever has the answer finds the change in the log.
+                    log::flush();
+                    (reply, passed)
+                });
+                select! {
+                    recv(result) -> result => result.ok(),
+                    recv(ended) -> _ => None,
+                }
+            }
+        };
+        let Some((reply, passed)) = answered else {
+            break;
+        };
         let fds = Vec::from_iter(passed.as_ref().map(AsFd::as_fd));
         if channel::send_with(socket, &reply, &fds).is_err() {
             break;
@@ -41,21 +58,50 @@ pub(super) fn serve(bridge: &Bridge, socket: &UnixStream, welcome: &Welcome, sta
     let _ = socket.shutdown(std::net::Shutdown::Both);
 }
 
+/// Settles what a control process has left behind.
+pub(super) fn tidy_up(running: &Running) {
+    // Nobody is watching memberships now, so multicast floods until they are learned again.
+    running.bridge.dataplane.set_multicast(Multicast::default());
+    let paused = running.paused_reload.lock().take();
+    if let Some(reload) = paused {
+        // The log says how it went.
+        let _ = make_change(running, &reload, true);
+    }
+}
+
+fn latest(running: &Running) -> Reply {
+    Reply::InForce {
+        snapshot: running.latest(),
+        warnings: Vec::new(),
+    }
+}
+
+/// Keeps the snapshot in `reply` for the next control process.
+fn publish(running: &Running, reply: Reply) -> Reply {
+    if let Reply::InForce { snapshot, .. } = &reply {
+        running.snapshot.lock().clone_from(snapshot);
+    }
+    reply
+}
+
 /// `passed` holds the descriptor that came with the request, and then the one to go with the reply.
 fn answer(
-    bridge: &Bridge,
+    running: &Running,
     request: Request,
     passed: &mut Option<OwnedFd>,
-    welcome: &Welcome,
-    start: &Start,
 ) -> anyhow::Result<Reply> {
-    let received = passed.take();
+    let (bridge, received) = (&running.bridge, passed.take());
     match request {
-        Request::Snapshot => return bridge.in_force(),
+        Request::Snapshot => return Ok(latest(running)),
+        Request::SnapshotAfter(generation) => {
+            if running.snapshot.lock().generation > generation {
+                return Ok(latest(running));
+            }
+        }
         Request::Change {
             change,
             farewells_sent,
-        } => return make_change(bridge, &change, farewells_sent),
+        } => return make_change(running, &change, farewells_sent),
         Request::SavedChanges => {
             let changes = bridge.settings.lock().current().changes().to_vec();
             return Ok(Reply::SavedChanges(changes));
@@ -64,7 +110,9 @@ fn answer(
             return Ok(Reply::Value(bridge.settings.lock().value(&name).cloned()));
         }
         Request::SaveValue(name, value) => bridge.settings.lock().set_value(name, value)?,
-        Request::RestoreAdminState(port) => return bridge.restore_admin_state(&port),
+        Request::RestoreAdminState(port) => {
+            return Ok(publish(running, bridge.restore_admin_state(&port)?));
+        }
         Request::Multicast(multicast) => bridge.dataplane.set_multicast(multicast),
         Request::Capture(port) => {
             let output = received.context("the capture has nowhere to go")?;
@@ -76,41 +124,44 @@ fn answer(
             let connection = connect_without_waiting(&path);
             *passed = Some(connection.with_context(|| path.display().to_string())?);
         }
-        Request::Fatal(message) => drop(start.set(Err(printable(&message).into_owned()))),
-        Request::Ready => {
-            if start.set(Ok(())).is_ok() {
-                announce(bridge, welcome);
-            }
-        }
+        Request::ControlSocket => *passed = Some(running.socket.listener().try_clone()?.into()),
     }
     Ok(Reply::Done)
 }
 
-fn make_change(bridge: &Bridge, change: &Change, farewells_sent: bool) -> anyhow::Result<Reply> {
+fn make_change(running: &Running, change: &Change, farewells_sent: bool) -> anyhow::Result<Reply> {
     let is_reload = matches!(change, Change::Reload { .. });
     if is_reload {
         systemd::reloading();
     }
-    let reply = bridge.change(change, farewells_sent);
-    if let Err(cause) = &reply {
+    let reply = running.bridge.change(change, farewells_sent);
+    let cause = match &reply {
+        Err(cause) => Some(format!("{cause:#}")),
+        // After SIGHUP there is nobody else to tell.
+        Ok(Reply::Invalid(invalid)) if is_reload => Some(invalid.to_string()),
+        Ok(_) => None,
+    };
+    if let Some(cause) = cause {
         let what = if is_reload { "reload" } else { "change" };
-        let cause = format!("{cause:#}");
         error!(
             "the {what} failed, and nothing was changed: {}",
             printable(&cause)
         );
     }
-    if is_reload && !matches!(reply, Ok(Reply::Closing(_))) {
-        systemd::ready();
+    if is_reload {
+        let is_paused = matches!(reply, Ok(Reply::Closing(_)));
+        *running.paused_reload.lock() = is_paused.then(|| change.clone());
+        if !is_paused {
+            systemd::ready();
+        }
     }
-    reply
+    Ok(publish(running, reply?))
 }
 
-fn announce(bridge: &Bridge, welcome: &Welcome) {
-    if welcome.restarts > 0 {
-        return info!("the new control process has taken over");
-    }
-    let mut settings = bridge.settings.lock();
+/// The first control process has started.
+pub(super) fn announce(running: &Running, name: &str) {
+    running.is_ready.store(true, SeqCst);
+    let mut settings = running.bridge.settings.lock();
     if let Err(error) = settings.save() {
         warn!("{error:#}; changes will be refused until it can be saved");
     }
@@ -125,10 +176,7 @@ fn announce(bridge: &Bridge, welcome: &Welcome) {
         names => format!("ports {names}"),
     };
     let address = revision.address().unwrap_or_default();
-    info!(
-        "bridge {} is ready: address {address}, {ports}",
-        welcome.name
-    );
+    info!("bridge {name} is ready: address {address}, {ports}");
     systemd::ready();
 }
 

@@ -2,12 +2,12 @@
 
 use std::{
     io::{self, Read},
-    os::unix::net::UnixStream,
+    os::{fd::IntoRawFd, unix::net::UnixStream},
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use signal_hook::{
@@ -29,8 +29,10 @@ impl Signals {
             flag::register(signal, Arc::clone(raised))?;
         }
         let (wakeups, waker) = UnixStream::pair()?;
+        // One descriptor serves them all, since no handler is ever removed.
+        let waker = waker.into_raw_fd();
         for signal in [SIGTERM, SIGINT, SIGHUP, SIGCHLD] {
-            pipe::register(signal, waker.try_clone()?)?;
+            pipe::register_raw(signal, waker)?;
         }
         Ok(Self {
             stop,
@@ -45,6 +47,18 @@ impl Signals {
         if self.wakeups.set_read_timeout(Some(timeout)).is_ok() {
             let _ = (&self.wakeups).read(&mut [0; 64]);
         }
+    }
+
+    /// Waits for something that a signal announces. Returns false if `patience` runs out first.
+    pub fn wait_until(&self, patience: Duration, mut is_done: impl FnMut() -> bool) -> bool {
+        let deadline = Instant::now() + patience;
+        while !is_done() {
+            match deadline.saturating_duration_since(Instant::now()) {
+                Duration::ZERO => return false,
+                left => self.wait(left),
+            }
+        }
+        true
     }
 
     pub fn stop_wanted(&self) -> bool {

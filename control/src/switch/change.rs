@@ -87,6 +87,14 @@ impl Switch {
         self.change(Change::Reload { keep_changes })
     }
 
+    /// Waits for a change that the last control process left under way, and takes it in.
+    pub(crate) fn catch_up(&self) {
+        let generation = self.view.read(|it| it.generation);
+        if let Ok(Reply::InForce { snapshot, .. }) = self.ask(&Request::SnapshotAfter(generation)) {
+            self.install(snapshot);
+        }
+    }
+
     fn install(&self, snapshot: Snapshot) {
         self.view.install(snapshot);
         self.wake();

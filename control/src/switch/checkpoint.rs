@@ -10,7 +10,10 @@ use std::{
     sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use rustix::mm::{MapFlags, ProtFlags, mmap};
+use rustix::{
+    fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create},
+    mm::{MapFlags, ProtFlags, mmap},
+};
 use serde::{Serialize, de::DeserializeOwned};
 use tracing::warn;
 
@@ -34,6 +37,9 @@ pub(crate) enum Slot {
     Entity,
     /// What the switch counts itself.
     Switch,
+    /// The supervisor writes to these two as well.
+    Log,
+    Vitals,
 }
 
 /// The file is sparse, so room costs nothing.
@@ -62,6 +68,14 @@ impl Slot {
 }
 
 impl Checkpoints {
+    /// It is sealed, so that the control process cannot cut it short under the supervisor.
+    pub fn create() -> io::Result<Self> {
+        let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+        let file = memfd_create("trestle-checkpoints", flags)?;
+        fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::SEAL)?;
+        Ok(Self(file.into()))
+    }
+
     fn header(&self, slot: Slot) -> u64 {
         let mut header = Header::default();
         let read = self.0.read_exact_at(&mut header, slot.header_offset());
@@ -146,6 +160,10 @@ impl Counter {
 
     pub fn add(&self) {
         self.cell().fetch_add(1, Relaxed);
+    }
+
+    pub fn set(&self, value: u64) {
+        self.cell().store(value, Relaxed);
     }
 
     pub fn get(&self) -> u64 {

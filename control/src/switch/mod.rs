@@ -10,7 +10,7 @@ use std::{
     any::Any,
     os::{
         fd::{BorrowedFd, OwnedFd},
-        unix::net::UnixStream,
+        unix::net::{UnixListener, UnixStream},
     },
     sync::Arc,
     time::{Duration, Instant},
@@ -40,6 +40,7 @@ use crate::{
     settings::{Edit, transient::Ties},
     stp,
     system::boot_clock,
+    vitals::Vitals,
 };
 
 const OUT_OF_TURN: &str = "the supervisor answered another question";
@@ -51,6 +52,7 @@ pub struct Switch {
     /// Readable when the main loop has something new to look at.
     pub(crate) wakeup: Doorbell,
     pub(crate) injector: Injector,
+    pub(crate) vitals: Vitals,
     tables: Tables,
     multicast: Mutex<Multicast>,
     supervisor: Mutex<UnixStream>,
@@ -80,6 +82,7 @@ impl Switch {
             view,
             wakeup: Doorbell::new()?,
             injector,
+            vitals: Vitals::of(&checkpoints),
             tables,
             multicast: Mutex::default(),
             supervisor: Mutex::new(supervisor),
@@ -266,6 +269,12 @@ impl Switch {
     /// Connects to `snmp.agentx`, which the control process may have no right to open.
     pub fn connect_agentx(&self) -> anyhow::Result<UnixStream> {
         let (_, mut fds) = self.exchange(&Request::ConnectAgentx, &[])?;
+        Ok(fds.pop().context(OUT_OF_TURN)?.into())
+    }
+
+    /// The listener that has replaced a deleted one.
+    pub(crate) fn control_socket(&self) -> anyhow::Result<UnixListener> {
+        let (_, mut fds) = self.exchange(&Request::ControlSocket, &[])?;
         Ok(fds.pop().context(OUT_OF_TURN)?.into())
     }
 

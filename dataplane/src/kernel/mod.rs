@@ -1,6 +1,7 @@
 //! Everything that is asked of the kernel besides frames.
 
 pub mod claim;
+pub mod descriptors;
 pub mod ethtool;
 pub mod links;
 mod napi;

@@ -9,7 +9,7 @@ use crate::{
     Datapath, Error, PortMode, PortNo, PortSpec,
     error::Context,
     kernel::{
-        claim,
+        claim, descriptors,
         ethtool::{Ethtool, Offloads},
         links::Interface,
     },
@@ -76,6 +76,8 @@ impl Manager {
         spec: &PortSpec,
         interface: Interface,
     ) -> Result<Attachment, Error> {
+        let check_room = || descriptors::check_room(0, format_args!("port {}", spec.name));
+        check_room()?;
         let mut attachment = Attachment {
             was_up: interface.admin_up,
             interface,
@@ -88,7 +90,8 @@ impl Manager {
             sockets: None,
             moderation: Moderation::default(),
         };
-        match self.take_over(port, spec, &mut attachment) {
+        let taken = self.take_over(port, spec, &mut attachment);
+        match check_room().and(taken) {
             Ok(()) => Ok(attachment),
             Err(error) => {
                 self.detach(port, attachment);

@@ -15,7 +15,7 @@ mod transient;
 
 use std::{
     collections::BTreeMap,
-    os::fd::{AsFd, OwnedFd},
+    os::fd::OwnedFd,
     sync::{Arc, atomic::Ordering::SeqCst},
 };
 
@@ -27,15 +27,15 @@ pub use inspect::{Inspection, ethernet_interfaces, inspect};
 pub use local::LocalSettings;
 use pools::Pools;
 pub use transient::{interface_exists, interface_index, interface_numbering};
-use trestle_ebpf::MapFds;
 
 use crate::{
-    Datapath, Error, Handles, MAX_CAPTURES, Options, PortNo, PortSet, PortSpec,
+    Datapath, Error, MAX_CAPTURES, Options, PortNo, PortSet, PortSpec,
     capture::Tap,
     error::Context,
     forward::{Groups, Rules},
     kernel::{links::Links, netns::PrivateNamespace, scheduling::check_cpus},
     maps::Maps,
+    remote::Originals,
     worker::{Command, Common},
     xsk::Transfer,
 };
@@ -63,7 +63,7 @@ pub(crate) struct Manager {
     maps: Maps,
     links: Links,
     namespace: PrivateNamespace,
-    inject_ring: OwnedFd,
+    inject_ring: Arc<OwnedFd>,
     taps: Vec<Arc<Tap>>,
 }
 
@@ -97,7 +97,7 @@ impl Manager {
             maps,
             links: Links::default(),
             namespace: PrivateNamespace::create().context("cannot create a network namespace")?,
-            inject_ring,
+            inject_ring: Arc::new(inject_ring),
             taps: Vec::new(),
         })
     }
@@ -106,26 +106,12 @@ impl Manager {
         Arc::clone(&self.crew.common)
     }
 
-    pub fn handles(&self) -> Result<Handles, Error> {
-        let MapFds {
-            shared,
-            fdb,
-            lanes,
-            bpdu_ring,
-            punt_ring,
-        } = &self.maps.fds;
-        let own = [shared, fdb, lanes, bpdu_ring, punt_ring, &self.inject_ring].map(AsFd::as_fd);
-        let fds = own
-            .into_iter()
-            .chain([self.crew.common.mailboxes[0].doorbell.as_fd()]);
-        let fds = fds
-            .map(|fd| fd.try_clone_to_owned())
-            .collect::<Result<_, _>>()
-            .context("cannot share the data plane")?;
-        Ok(Handles {
-            dimensions: self.maps.tables.size(),
-            fds,
-        })
+    pub fn originals(&self) -> Originals {
+        Originals {
+            maps: Arc::clone(&self.maps.fds),
+            inject_ring: Arc::clone(&self.inject_ring),
+            common: self.common(),
+        }
     }
 
     /// With `patient`, an interface that cannot be attached now is tried again later.
@@ -258,14 +244,18 @@ impl Manager {
         let watched = self.maps.rules().mirrored() | self.taps.iter().map(|tap| tap.port).collect();
         self.maps.tables.shared().watched.store(watched.0, SeqCst);
     }
-}
 
-impl Drop for Manager {
-    fn drop(&mut self) {
+    pub fn remove_all_ports(&mut self) {
         // All ports stop at once: BPDUs have ceased, and giving 64 interfaces back takes seconds.
         self.maps.tables.shared().link_up.store(0, SeqCst);
         self.numbers()
             .iter()
             .for_each(|port| self.remove_port(port));
+    }
+}
+
+impl Drop for Manager {
+    fn drop(&mut self) {
+        self.remove_all_ports();
     }
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::listed;
-use crate::{report::Report, switch::Switch, text};
+use crate::{log, report::Report, switch::Switch, text};
 
 pub(super) fn report(switch: &Switch) -> Report {
     let (config, ports, tables) = (switch.config(), switch.ports(), switch.tables());
@@ -36,6 +36,7 @@ pub(super) fn report(switch: &Switch) -> Report {
         "control_pid": control,
         "control_restarts": restarts,
         "notifications_dropped": switch.notifications_dropped(),
+        "log_lines_dropped": log::dropped(),
         "ports": ports.len(),
         "ports_up": ports_up,
         "stp": config.stp.enabled,

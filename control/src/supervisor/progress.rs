@@ -1,0 +1,79 @@
+//! How slow work shows that it is getting on, and learns that it should give up.
+
+use std::{
+    sync::{
+        OnceLock,
+        atomic::{AtomicBool, Ordering::SeqCst},
+    },
+    time::{Duration, Instant},
+};
+
+use anyhow::{bail, ensure};
+use crossbeam::channel::{Receiver, never, select_biased};
+use trestle_dataplane::Dataplane;
+
+use crate::vitals::Vitals;
+
+/// At a stop, for work that has not touched an interface.
+pub(super) const GRACE: Duration = Duration::from_secs(1);
+/// At a stop, for giving one interface back, and for all of them.
+const PORT_PATIENCE: Duration = Duration::from_secs(10);
+const STOP_PATIENCE: Duration = Duration::from_secs(60);
+
+pub(super) struct Progress {
+    pub vitals: Vitals,
+    stopping: AtomicBool,
+    port_changes: OnceLock<Receiver<()>>,
+}
+
+impl Progress {
+    pub fn new(vitals: Vitals) -> Self {
+        Self {
+            vitals,
+            stopping: AtomicBool::new(false),
+            port_changes: OnceLock::new(),
+        }
+    }
+
+    /// Call it before each step of a start or a change.
+    pub fn step(&self) -> anyhow::Result<()> {
+        self.vitals.changes.beat();
+        ensure!(!self.is_stopping(), "the bridge is stopping");
+        Ok(())
+    }
+
+    pub fn stop(&self) {
+        self.stopping.store(true, SeqCst);
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stopping.load(SeqCst)
+    }
+
+    /// From now on a stop waits for this data plane's interfaces to be given back.
+    pub fn follow(&self, dataplane: &Dataplane) {
+        self.port_changes.get_or_init(|| dataplane.port_changes());
+    }
+
+    /// Waits until `ended` is disconnected, for as long as ports keep leaving.
+    pub fn wait_for_ports(&self, ended: &Receiver<()>) -> anyhow::Result<()> {
+        let Some(mut changes) = self.port_changes.get().cloned() else {
+            let _ = ended.recv_timeout(GRACE);
+            return Ok(());
+        };
+        let asked = Instant::now();
+        while asked.elapsed() < STOP_PATIENCE {
+            select_biased! {
+                recv(ended) -> _ => return Ok(()),
+                recv(changes) -> change => if change.is_err() {
+                    changes = never();
+                },
+                default(PORT_PATIENCE) => break,
+            }
+        }
+        bail!(
+            "the data plane is stuck, so the bridge ends without it; \
+             its interfaces may stay up, with offloads off"
+        )
+    }
+}

@@ -8,6 +8,7 @@ mod clock;
 mod counters;
 mod dataplane;
 mod doorbell;
+mod drivers;
 mod error;
 mod fdb;
 mod flaps;

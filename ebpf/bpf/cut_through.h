@@ -40,6 +40,20 @@ static __always_inline struct station fdb_locate(struct shared *bridge, __u64 ad
 	return station;
 }
 
+/* An index of 0 that the processor cannot know before it has loaded `word`.
+ *
+ * x86 keeps loads in order; arm64 does not, and BPF has no acquiring load before Linux 6.15.
+ * Every processor keeps a load behind the one that its address depends on. */
+static __always_inline __u64 after(__u64 word)
+{
+#ifdef LOADS_STAY_IN_ORDER
+	return 0;
+#else
+	asm volatile("%0 &= 0" : "+r"(word));
+	return word;
+#endif
+}
+
 /* The slot's value word, or NULL. */
 static __always_inline __u64 *fdb_find(struct shared *bridge, struct station station, __u64 *value)
 {
@@ -54,10 +68,13 @@ static __always_inline __u64 *fdb_find(struct shared *bridge, struct station sta
 			return NULL;
 #pragma unroll
 		for (int slot = 0; slot < FDB_SLOTS; slot++) {
-			if (READ(bucket->keys[slot]) != key)
+			/* Taken before the test, or clang would use `key` in its place. */
+			__u64 found = READ(bucket->keys[slot]), behind_key = after(found);
+
+			if (found != key)
 				continue;
-			*value = READ(bucket->values[slot]);
-			if (READ(bucket->keys[slot]) != key || !(*value & FDB_LIVE))
+			*value = READ(bucket->values[slot + behind_key]);
+			if (READ(bucket->keys[slot + after(*value)]) != key || !(*value & FDB_LIVE))
 				return NULL;
 			bool flushed = (*value ^ READ(bridge->stations[*value & FDB_PORT])) & FDB_EPOCH;
 			return flushed ? NULL : &bucket->values[slot];
@@ -130,7 +147,8 @@ static __always_inline bool cut_through(struct ingress *in, const struct frame *
 	__u64 isolated = READ(bridge->isolated);
 	if (isolated & ingress)
 		open &= ~isolated;
-	if (!((open & reachable & ~ingress) >> port & 1) || longest > READ(bridge->ports[port].max_len))
+	if (!((open & reachable & ~ingress) >> port & 1) || longest > READ(bridge->ports[port].max_len) ||
+	    longest < READ(bridge->ports[port].min_len))
 		return false;
 
 	route->port = port;

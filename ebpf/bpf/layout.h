@@ -43,7 +43,7 @@ struct port {
 	__u32 max_len;
 	__u32 pvid;
 	__u32 state;
-	__u32 padding;
+	__u32 min_len;
 };
 
 struct vlan {
@@ -114,7 +114,9 @@ struct port_words {
 struct lane {
 	struct port_words ports[MAX_PORTS];
 	__u64 worker[8];
-	__u64 clock[8];
+	__u64 clock[6];
+	__u64 barred;
+	__u64 barred_for_pieces;
 };
 
 struct punt_record {

@@ -103,6 +103,35 @@ static __always_inline int to_worker(struct ingress *in, __u32 queue)
 	return XDP_DROP;
 }
 
+static __always_inline void take_tag(struct frame *frame, __be16 control, __be16 type)
+{
+	frame->tag_type = frame->type;
+	frame->tag_control = bpf_ntohs(control);
+	frame->type = bpf_ntohs(type);
+	frame->payload += TAG_LEN;
+}
+
+/* For a frame that is tiny, or whose linear part is: mlx5 leaves it empty at a jumbo MTU. */
+static __always_inline bool load_header(struct xdp_md *ctx, struct frame *frame)
+{
+	__u64 dst = 0, src = 0;
+	__be16 type, behind[2];
+
+	if (!load(HOOK_XDP, ctx, 0, &dst, ETH_ALEN) || !load(HOOK_XDP, ctx, ETH_ALEN, &src, ETH_ALEN) ||
+	    !load(HOOK_XDP, ctx, 2 * ETH_ALEN, &type, sizeof(type)))
+		return false;
+	frame->dst = dst;
+	frame->src = src;
+	frame->type = bpf_ntohs(type);
+	frame->payload = ETH_HLEN;
+	if (!is_tag(frame->type))
+		return true;
+	if (!load(HOOK_XDP, ctx, ETH_HLEN, behind, sizeof(behind)))
+		return false;
+	take_tag(frame, behind[0], behind[1]);
+	return true;
+}
+
 static __always_inline int xdp_switch(struct xdp_md *ctx, bool from_veth)
 {
 	struct ingress in;
@@ -112,28 +141,27 @@ static __always_inline int xdp_switch(struct xdp_md *ctx, bool from_veth)
 	if (!enter_by_ifindex(&in, ctx->ingress_ifindex))
 		return XDP_DROP;
 	__be16 *words = xdp_data(ctx);
-	void *end = xdp_end(ctx);
-	if ((void *)words + ETH_HLEN > end)
+	bool linear = (void *)(words + 9) <= xdp_end(ctx);
+
+	if (__builtin_expect(linear, true)) {
+		read_header(&frame, words);
+		if (is_tag(frame.type))
+			take_tag(&frame, words[7], words[8]);
+	} else if (!load_header(ctx, &frame)) {
 		return to_worker(&in, ctx->rx_queue_index);
-	read_header(&frame, words);
-	if (is_tag(frame.type)) {
-		if ((void *)(words + 9) > end)
-			return to_worker(&in, ctx->rx_queue_index);
-		frame.tag_type = frame.type;
-		frame.tag_control = bpf_ntohs(words[7]);
-		frame.type = bpf_ntohs(words[8]);
-		frame.payload += TAG_LEN;
 	}
 	frame.len = bpf_xdp_get_buff_len(ctx);
 
 	bool group = frame.dst & 1;
 	if (!(group && punt(HOOK_XDP, ctx, &in, &frame)) && drop_if_blocked(&in, &frame, frame.len))
 		return XDP_DROP;
-	if (!group && READ(in.bridge->cut_through) >> in.port & 1) {
+	if (linear && !group && READ(in.bridge->cut_through) >> in.port & 1) {
 		__u32 len = frame.len - frame.payload + ETH_HLEN;
+		bool in_pieces = frame.len != (__u32)(xdp_end(ctx) - xdp_data(ctx));
+		__u64 barred = in_pieces ? READ(in.lane->barred_for_pieces) : READ(in.lane->barred);
 
 		if (!(from_veth && may_be_unfinished(ctx, &frame)) &&
-		    cut_through(&in, &frame, len, READ(in.bridge->xdp_egress), &route) &&
+		    cut_through(&in, &frame, len, READ(in.bridge->xdp_egress) & ~barred, &route) &&
 		    (!route.retag || xdp_retag(ctx, &frame, route.tag_control))) {
 			count_cut_through(&in, &frame, &route, 1, len);
 			return bpf_redirect(READ(in.bridge->ports[route.port].ifindex), 0);

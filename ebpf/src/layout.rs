@@ -45,6 +45,7 @@ pub const STATIC_DOUBT: u16 = 0xffff;
 pub const OUR_MARK: u32 = 0x7e57_e1ed;
 
 #[repr(C)]
+#[non_exhaustive]
 pub struct Port {
     /// Frames to this address may skip the veth and enter its host directly; 0 for none.
     pub peer_mac: AtomicU64,
@@ -57,7 +58,8 @@ pub struct Port {
     pub pvid: AtomicU32,
     /// For display; forwarding obeys the masks in [`Shared`].
     pub state: AtomicU32,
-    padding: AtomicU32,
+    /// The shortest untagged frame that the cut-through may send.
+    pub min_len: AtomicU32,
 }
 
 #[repr(C)]
@@ -179,7 +181,11 @@ pub struct Lane {
     pub ports: [PortWords; MAX_PORTS],
     pub worker: WorkerWords,
     /// The BPF programs' own copy of the time.
-    clock: [AtomicU64; 8],
+    clock: [AtomicU64; 6],
+    /// Ports that take no XDP redirects from this CPU, whatever [`Shared::xdp_egress`] says.
+    pub barred: AtomicU64,
+    /// The same for a frame of several pieces.
+    pub barred_for_pieces: AtomicU64,
 }
 
 /// What comes before the frame in a punt ring.
@@ -287,7 +293,7 @@ mod tests {
     #[test]
     fn c_and_rust_agree_on_every_shared_struct_and_constant() {
         let facts = [
-            layout!(Port => "port": peer_mac ifindex pair_ifindex max_len pvid state),
+            layout!(Port => "port": peer_mac ifindex pair_ifindex max_len pvid state min_len),
             layout!(Vlan => "vlan": members untagged),
             layout!(Shared => "shared": lease_until learning forwarding link_up bridging guarded
                 learners isolated cut_through watched xdp_egress flags discovery_mac fdb_seed
@@ -297,7 +303,7 @@ mod tests {
             layout!(TrafficWords => "traffic_words": unicast multicast broadcast bytes),
             layout!(PortWords => "port_words": rx tx cut_through learned moved fdb_full
                 address_limit punted punts_limited drops),
-            layout!(Lane => "lane": ports worker clock),
+            layout!(Lane => "lane": ports worker clock barred barred_for_pieces),
             layout!(StaticRoute => "static_route": vlan port),
             fields!(PuntHeader => "punt_record": port kind len tag_type tag_control time),
             vec![(

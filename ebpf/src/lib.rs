@@ -5,6 +5,8 @@ mod mapping;
 mod programs;
 mod syscall;
 mod veth;
+#[cfg(test)]
+mod weak_ordering;
 
 pub use mapping::{Mapping, Shareable, shared_memory};
 pub use programs::{Error, Hook, Link, MapFds, Programs, TrialRun};

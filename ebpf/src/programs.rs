@@ -146,7 +146,14 @@ impl Programs {
 
     /// Runs a program on `frame` as if it had come in on ifindex 1. Nothing is sent.
     pub fn trial_run(&mut self, hook: Hook, frame: &[u8]) -> Result<TrialRun, Error> {
-        let (action, frame) = syscall::test_run(self.loaded(hook)?.as_fd(), frame)?;
+        let (action, frame) = syscall::test_run(self.loaded(hook)?.as_fd(), frame, None)?;
+        Ok(TrialRun { action, frame })
+    }
+
+    /// The same for the NICs' program, with only the first `linear` bytes in the linear part.
+    pub fn trial_run_in_pieces(&mut self, frame: &[u8], linear: usize) -> Result<TrialRun, Error> {
+        let program = self.loaded(Hook::NativeXdp)?;
+        let (action, frame) = syscall::test_run(program.as_fd(), frame, Some(linear))?;
         Ok(TrialRun { action, frame })
     }
 

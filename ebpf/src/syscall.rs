@@ -73,7 +73,12 @@ pub fn load_device_bound(code: &[bpf_insn], license: &CStr, ifindex: u32) -> io:
 }
 
 /// Runs a program once, as if `frame` had come in on loopback, and returns what the frame became.
-pub fn test_run(program: BorrowedFd<'_>, frame: &[u8]) -> io::Result<(u32, Vec<u8>)> {
+/// `linear` is for XDP: the length of the frame's first piece.
+pub fn test_run(
+    program: BorrowedFd<'_>,
+    frame: &[u8],
+    linear: Option<usize>,
+) -> io::Result<(u32, Vec<u8>)> {
     let mut after = vec![0; frame.len() + 256];
     let mut attr = zeroed();
     attr.test.prog_fd = program.as_raw_fd() as u32;
@@ -81,7 +86,13 @@ pub fn test_run(program: BorrowedFd<'_>, frame: &[u8]) -> io::Result<(u32, Vec<u
     attr.test.data_size_in = frame.len() as u32;
     attr.test.data_out = after.as_mut_ptr() as u64;
     attr.test.data_size_out = after.len() as u32;
-    // SAFETY: both buffers outlive the call and are as long as we say.
+    // The start of `struct xdp_md`: `data` and `data_end`.
+    let context = linear.map(|linear| [0, linear as u32]);
+    if let Some(context) = &context {
+        attr.test.ctx_in = context.as_ptr() as u64;
+        attr.test.ctx_size_in = size_of_val(context) as u32;
+    }
+    // SAFETY: the buffers outlive the call and are as long as we say.
     unsafe { bpf(bpf_cmd::BPF_PROG_TEST_RUN, &mut attr) }?;
     // SAFETY: this is the variant that the command fills in.
     let result = unsafe { attr.test };

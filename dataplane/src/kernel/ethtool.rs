@@ -1,5 +1,7 @@
 //! The ethtool ioctl: driver, speed, queues and offloads.
 
+mod tuning;
+
 use std::{
     ffi::CStr,
     io,
@@ -7,6 +9,7 @@ use std::{
 };
 
 use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
+pub use tuning::{Channels, hides_tags};
 
 const GET_SETTINGS: u32 = 0x01;
 const GET_DRIVER: u32 = 0x03;

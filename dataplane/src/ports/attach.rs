@@ -5,12 +5,14 @@ use std::{io, os::fd::OwnedFd, sync::atomic::Ordering::SeqCst};
 use trestle_ebpf::{Hook, Link};
 
 use super::{Manager, moderation::Moderation, pair::Pair, sockets::Sockets};
+pub(super) use crate::drivers::Path;
 use crate::{
     Datapath, Error, PortMode, PortNo, PortSpec,
+    drivers::{Driver, Offer},
     error::Context,
     kernel::{
         claim, descriptors,
-        ethtool::{Ethtool, Offloads},
+        ethtool::{Channels, Ethtool, Offloads, hides_tags},
         links::Interface,
     },
     tables::set_member,
@@ -26,18 +28,14 @@ pub(super) const HARMFUL_OFFLOADS: [&str; 6] = [
     "rx-gro-hw",
 ];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Path {
-    NativeXdp,
-    GenericXdp,
-    VethXdp,
-    Tc,
-}
-
 /// All that was done to an interface.
 pub(super) struct Attachment {
     /// As last seen.
     pub interface: Interface,
+    pub driver: &'static Driver,
+    pub queues_before_xdp: u32,
+    /// Set while we keep the NIC's channels lowered.
+    pub channels: Option<Channels>,
     pub path: Path,
     why: String,
     was_up: bool,
@@ -56,8 +54,10 @@ impl Attachment {
             (Path::Tc, _) => ("tc", String::new()),
             (Path::GenericXdp, _) => ("generic-xdp", String::new()),
             (_, Some(refusal)) => ("native-xdp", format!("; it refused zero-copy: {refusal}")),
-            _ if sockets.zero_copy => ("native-xdp", " and zero-copy".into()),
-            _ => ("native-xdp", "; it has no zero-copy".into()),
+            _ => match sockets.shape.why_copied {
+                Some(why) => ("native-xdp", format!("; {why}")),
+                None => ("native-xdp", " and zero-copy".into()),
+            },
         };
         Some(PortMode {
             hook: hook.into(),
@@ -81,6 +81,9 @@ impl Manager {
         let mut attachment = Attachment {
             was_up: interface.admin_up,
             interface,
+            driver: Driver::named(""),
+            queues_before_xdp: 0,
+            channels: None,
             path: Path::Tc,
             why: String::new(),
             offloads: Offloads::default(),
@@ -162,6 +165,8 @@ impl Manager {
     ) -> Result<(), trestle_ebpf::Error> {
         let Attachment {
             interface,
+            driver,
+            queues_before_xdp,
             path,
             why,
             programs,
@@ -177,38 +182,21 @@ impl Manager {
         if physical {
             attachment.offloads = ethtool.turn_off(|name| HARMFUL_OFFLOADS.contains(&name))?;
         }
-        let hides_tags =
-            |offload: &String| offload.starts_with("rx-vlan") && offload.ends_with("hw-parse");
-        (*path, *why) = if physical && ethtool.offloads()?.iter().any(hides_tags) {
-            (
-                Path::Tc,
-                "the NIC always strips VLAN tags, so XDP would not see them".into(),
-            )
-        } else if physical {
-            match attach(Hook::NativeXdp) {
-                Ok(()) => (Path::NativeXdp, "the driver has XDP".into()),
-                Err(refusal) => {
-                    attach(Hook::GenericXdp)?;
-                    (
-                        Path::GenericXdp,
-                        format!("the driver refused native XDP: {refusal}"),
-                    )
-                }
-            }
-        } else if interface.is_veth() && self.datapath != Datapath::Auto && !spec.local {
-            match attach(Hook::VethXdp) {
-                Ok(()) => (Path::VethXdp, "--datapath asks for XDP on veth".into()),
-                Err(refusal) => (Path::Tc, format!("veth refused XDP: {refusal}")),
-            }
-        } else {
-            (
-                Path::Tc,
-                format!(
-                    "a {} keeps its large segments and checksum offload at TC",
-                    interface.kind
-                ),
-            )
+        (*driver, *queues_before_xdp) = (Driver::named(&ethtool.driver()), ethtool.queues().0);
+        let offer = Offer::new(driver, interface, self.links.xdp_features(interface.index));
+        let strips_tags = physical && ethtool.offloads()?.iter().any(|name| hides_tags(name));
+        (*path, *why) = offer.path(self.datapath, spec.local, strips_tags);
+        let attached = match path {
+            Path::NativeXdp => attach(Hook::NativeXdp),
+            Path::VethXdp => attach(Hook::VethXdp),
+            Path::GenericXdp | Path::Tc => Ok(()),
         };
+        if let Err(refusal) = attached {
+            (*path, *why) = offer.fallback(self.datapath, &refusal.to_string());
+        }
+        if *path == Path::GenericXdp {
+            attach(Hook::GenericXdp)?;
+        }
         Ok(())
     }
 

@@ -2,7 +2,8 @@
 
 use super::{attach::HARMFUL_OFFLOADS, check};
 use crate::{
-    Error,
+    Datapath, Error,
+    drivers::{Driver, Offer, Path},
     error::Context,
     kernel::{ethtool::Ethtool, links::Links},
 };
@@ -17,8 +18,18 @@ pub struct Inspection {
     pub admin_up: bool,
     pub link_up: bool,
     pub receive_queues: u32,
+    /// The driver offers native XDP, and it is known to be safe.
     pub native_xdp: bool,
+    /// The same for zero-copy, at this MTU.
     pub zero_copy: bool,
+    /// Why a NIC does not get native XDP.
+    pub why_safe_mode: Option<String>,
+    /// When the driver would refuse native XDP after all, as the end of a sentence.
+    pub refuses_xdp: Option<&'static str>,
+    /// Why the port does not get the zero-copy that its driver offers.
+    pub why_copied: Option<&'static str>,
+    /// If the firmware takes LLDP frames: the private flag that stops it, and its value.
+    pub firmware_lldp: Option<(&'static str, bool)>,
     /// Offloads that are on, and that Trestle turns off while it has the port.
     pub harmful_offloads: Vec<String>,
 }
@@ -46,6 +57,13 @@ pub fn inspect(name: &str) -> Result<Inspection, Error> {
         .offloads()
         .context(format!("cannot read the offloads of {name}"))?;
     harmful_offloads.retain(|offload| !is_virtual && HARMFUL_OFFLOADS.contains(&offload.as_str()));
+    let driver = Driver::named(&ethtool.driver());
+    let offer = Offer::new(driver, &interface, xdp);
+    let strips_tags = !is_virtual && ethtool.always_strips_tags().unwrap_or(false);
+    let (path, why) = offer.path(Datapath::Auto, false, strips_tags);
+    let zero_copy = offer.zero_copy(path);
+    let firmware_lldp = (driver.firmware_lldp())
+        .filter(|flag| ethtool.private_flag(flag.name) == Some(!flag.wanted));
     Ok(Inspection {
         driver: ethtool.driver(),
         is_virtual,
@@ -53,8 +71,12 @@ pub fn inspect(name: &str) -> Result<Inspection, Error> {
         admin_up: interface.admin_up,
         link_up: interface.link_up,
         receive_queues: ethtool.queues().0,
-        native_xdp: xdp.native,
-        zero_copy: xdp.zero_copy,
+        native_xdp: path == Path::NativeXdp || (is_virtual && xdp.native),
+        zero_copy: zero_copy.is_ok(),
+        why_safe_mode: (!is_virtual && path != Path::NativeXdp).then_some(why),
+        refuses_xdp: driver.refuses_xdp(),
+        why_copied: zero_copy.err().filter(|_| xdp.zero_copy),
+        firmware_lldp: firmware_lldp.map(|flag| (flag.name, flag.wanted)),
         harmful_offloads,
     })
 }

@@ -9,7 +9,9 @@ mod local;
 mod moderation;
 mod pair;
 mod pools;
+mod redirects;
 mod refresh;
+mod sizing;
 mod sockets;
 mod transient;
 
@@ -60,6 +62,7 @@ pub(crate) struct Manager {
     crew: Crew,
     pools: Pools,
     port_fill: usize,
+    expected_ports: usize,
     maps: Maps,
     links: Links,
     namespace: PrivateNamespace,
@@ -94,6 +97,7 @@ impl Manager {
             ),
             crew,
             port_fill,
+            expected_ports: options.expected_ports,
             maps,
             links: Links::default(),
             namespace: PrivateNamespace::create().context("cannot create a network namespace")?,

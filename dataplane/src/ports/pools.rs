@@ -18,7 +18,6 @@ use crate::{
 
 /// For ports that were not expected: 24 MB, enough for four.
 const COPY_POOL: usize = 12_288;
-const ZERO_COPY_POOL: usize = 32_768;
 
 /// A UMEM takes new sockets through one that is bound, and holds on to that one's queue.
 enum Anchor {
@@ -49,6 +48,8 @@ pub(super) struct Need {
     pub worker: usize,
     pub transfer: Transfer,
     pub buffers: usize,
+    /// The size of a new pool, if the socket has zero-copy and no pool has room.
+    pub zero_copy_pool: usize,
 }
 
 pub(super) struct Pools {
@@ -113,8 +114,8 @@ impl Pools {
         };
         let (memory, buffers, anchor) = match need.transfer {
             Transfer::ZeroCopy(_) => (
-                Memory::new(ZERO_COPY_POOL, need.transfer)?,
-                ZERO_COPY_POOL,
+                Memory::new(need.zero_copy_pool, need.transfer)?,
+                need.zero_copy_pool,
                 Anchor::Port(need.port),
             ),
             // A UMEM's own descriptor becomes its first socket, so it is made in there too.

@@ -20,9 +20,6 @@ use crate::{
     tables::set_member,
 };
 
-/// Above this MTU, XDP may hand a frame over in several pieces.
-const ONE_PIECE_MTU: u32 = 3000;
-
 const RETRY: Duration = Duration::from_secs(10);
 
 /// An attempt to attach that got past the checks and still failed.
@@ -100,7 +97,7 @@ impl Manager {
         let (interface, mode) = (&attachment.interface, attachment.mode(self.datapath));
         self.describe_to_bpf(
             number,
-            interface,
+            attachment,
             mode.as_ref().is_some_and(|mode| mode.cut_through),
         );
         let ethtool = Ethtool::open(&interface.name).context("cannot open a socket")?;
@@ -174,10 +171,9 @@ impl Manager {
         Ok(())
     }
 
-    fn describe_to_bpf(&mut self, port: PortNo, interface: &Interface, cut_through: bool) {
-        let xdp = self.links.xdp_features(interface.index);
-        let takes_redirects = xdp.redirect_target
-            && (interface.mtu <= ONE_PIECE_MTU || xdp.redirect_target_for_long_frames);
+    fn describe_to_bpf(&mut self, port: PortNo, attachment: &Attachment, cut_through: bool) {
+        let interface = &attachment.interface;
+        let takes_redirects = self.limit_redirects(port, attachment);
         // Skipping the veth would skip a qdisc on this end and an XDP program on the other.
         let elsewhere = matches!(interface.peer, Some((_, Some(_)))) && !interface.has_qdisc;
         let host = elsewhere

@@ -14,21 +14,21 @@ use super::{
     attach::{Attachment, Path},
     pair,
     pools::Need,
+    sizing::{Sizes, most_queues},
 };
 use crate::{
     DropReason, PortNo,
     counters::count_drops,
-    forward::BATCH,
+    drivers::{Driver, Offer},
     kernel::{ethtool::Ethtool, links::Interface},
+    tables::set_member,
     worker::{Command, Inlet, Outlet, Route},
-    xsk::{self, Fit, Transfer},
+    xsk::{self, Transfer},
 };
 
 /// Buffers that a port's receive queues share, and the least that each gets.
 pub(super) const PORT_FILL: usize = 2048;
 pub(super) const QUEUE_FILL: usize = 512;
-/// How many frames may wait for a worker on a zero-copy queue.
-const ZERO_COPY_RING: usize = 2048;
 
 /// What sockets are made for. When it changes, they are made again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub(super) struct Shape {
     tx_queues: u32,
     /// The transfer to try first.
     transfer: Transfer,
+    /// Why that is not zero-copy.
+    pub why_copied: Option<&'static str>,
 }
 
 struct Socket {
@@ -59,17 +61,14 @@ impl Manager {
     pub(super) fn shape(&mut self, path: Path, interface: &Interface) -> io::Result<Shape> {
         let ethtool = Ethtool::open(&interface.name)?;
         let (rx_queues, tx_queues) = ethtool.queues();
-        let zero_copy =
-            path == Path::NativeXdp && self.links.xdp_features(interface.index).zero_copy;
-        let transfer = if zero_copy {
-            Transfer::ZeroCopy(Fit::of(&ethtool.driver(), interface.mtu))
-        } else {
-            Transfer::Copy
-        };
+        let xdp = self.links.xdp_features(interface.index);
+        let offer = Offer::new(Driver::named(&ethtool.driver()), interface, xdp);
+        let zero_copy = offer.zero_copy(path);
         Ok(Shape {
             rx_queues,
             tx_queues,
-            transfer,
+            transfer: zero_copy.map_or(Transfer::Copy, Transfer::ZeroCopy),
+            why_copied: zero_copy.err(),
         })
     }
 
@@ -79,20 +78,36 @@ impl Manager {
         attachment: &mut Attachment,
     ) -> io::Result<()> {
         let shape = self.shape(attachment.path, &attachment.interface)?;
-        if shape.transfer != Transfer::Copy {
-            self.take_down(&mut attachment.interface)?;
+        if shape.transfer == Transfer::Copy {
+            return self.bind_all(port, attachment, shape, Transfer::Copy);
         }
-        match self.bind_all(port, attachment, shape, shape.transfer) {
-            Err(refusal) if shape.transfer != Transfer::Copy => {
-                self.bind_all(port, attachment, shape, Transfer::Copy)?;
-                attachment
-                    .sockets
-                    .iter_mut()
-                    .for_each(|sockets| sockets.refusal = Some(refusal.to_string()));
-                Ok(())
-            }
-            result => result,
+        self.take_down(&mut attachment.interface)?;
+        self.limit_queues(attachment, shape.rx_queues)?;
+        let limited = self.shape(attachment.path, &attachment.interface)?;
+        let Err(refusal) = self.bind_all(port, attachment, limited, limited.transfer) else {
+            return Ok(());
+        };
+        // The failure has given the NIC its queues back.
+        self.bind_all(port, attachment, shape, Transfer::Copy)?;
+        if let Some(sockets) = &mut attachment.sockets {
+            sockets.refusal = Some(refusal.to_string());
         }
+        Ok(())
+    }
+
+    fn limit_queues(&self, attachment: &mut Attachment, queues: u32) -> io::Result<()> {
+        let (name, most) = (&attachment.interface.name, most_queues(self.crew.len()));
+        if queues <= most {
+            return Ok(());
+        }
+        match Ethtool::open(name)?.limit_channels(most) {
+            Ok(channels) => attachment.channels = channels,
+            Err(error) => tracing::warn!(
+                "{name} keeps {queues} queues ({error}), and each locks buffers in memory; \
+                 lower them to {most} with `ethtool -L` before Trestle takes the port"
+            ),
+        }
+        Ok(())
     }
 
     /// The operator may have brought the link up since we last looked, and must find it up again.
@@ -144,13 +159,14 @@ impl Manager {
             shape.rx_queues
         });
         let receivers = if paired { 1 } else { shape.rx_queues };
-        let (rx_ring, fill) = if transfer == Transfer::Copy {
+        let (rx_ring, fill, zero_copy_pool) = if transfer == Transfer::Copy {
             let fill = (self.port_fill / receivers as usize).max(QUEUE_FILL);
-            (fill, fill)
+            (fill, fill, 0)
         } else {
-            // However far behind the worker is, the NIC has buffers for all of its own ring.
-            let fill = Ethtool::open(name)?.receive_ring() as usize + ZERO_COPY_RING + 2 * BATCH;
-            (ZERO_COPY_RING, fill.min(transfer.max_fill()))
+            let nic_ring = Ethtool::open(name)?.receive_ring();
+            let sizes = Sizes::of(transfer, nic_ring, receivers, workers);
+            let pool = self.zero_copy_pool(transfer, sizes);
+            (sizes.rx_ring, sizes.fill, pool)
         };
         // On a TC port, frames come in through the private pair and leave by the port itself.
         let jobs: Vec<(u32, bool, bool)> = match paired {
@@ -174,6 +190,7 @@ impl Manager {
                 worker,
                 transfer,
                 buffers: fill + if sends { transfer.tx_ring() } else { 0 },
+                zero_copy_pool,
             };
             let (bound, pool) =
                 self.pools
@@ -229,9 +246,19 @@ impl Manager {
     }
 
     pub(super) fn close_sockets(&mut self, port: PortNo, attachment: &mut Attachment) {
-        let Some(mut opened) = attachment.sockets.take() else {
-            return;
-        };
+        // The next sockets may be zero-copy ones, whose rings must get no redirected frame.
+        set_member(&self.maps.tables.shared().xdp_egress, port, false);
+        if let Some(opened) = attachment.sockets.take() {
+            self.unbind(port, attachment, opened);
+        }
+        if let Some(channels) = attachment.channels.take() {
+            // The interface may be gone.
+            let _ = Ethtool::open(&attachment.interface.name)
+                .and_then(|ethtool| ethtool.restore_channels(&channels));
+        }
+    }
+
+    fn unbind(&mut self, port: PortNo, attachment: &mut Attachment, mut opened: Sockets) {
         if opened.zero_copy {
             // The interface may be gone.
             let _ = self.take_down(&mut attachment.interface);

@@ -11,18 +11,17 @@ use crate::{
     DropReason, MAX_PORTS, Mirror, PortNo, PortSet,
     capture::{Direction, Tap},
     counters::{add, count_drops, count_frame},
+    drivers::SHORTEST_FRAME,
     forward::HEAD_LEN,
     header::{CUSTOMER_TAG, TAG_LEN, TYPE_OFFSET, destination, tag_count, word},
     tables::members,
 };
 
-/// Some NICs hang on a shorter frame, and only the kernel's own transmit path guards them.
-const SHORTEST: usize = 18;
-/// A frame below [`SHORTEST`] grows to Ethernet's minimum. Any other leaves as it came.
+/// A frame below [`SHORTEST_FRAME`] grows to Ethernet's minimum. Any other leaves as it came.
 const PADDED_LEN: usize = 60;
 
 // The batch path takes only frames with a whole head, and so never has to pad.
-const _: () = assert!(HEAD_LEN >= SHORTEST);
+const _: () = assert!(HEAD_LEN >= SHORTEST_FRAME);
 
 /// What happens to a frame's outer 802.1Q tag on its way out.
 #[derive(Clone, Copy)]
@@ -144,7 +143,7 @@ impl<'a> Transmitter<'a> {
             return false;
         };
         let plain = outlet.pool == pool && !self.watched.contains(port);
-        let whole = len >= SHORTEST && fits(buffers.bytes(descs[0]), len, max_len);
+        let whole = len >= SHORTEST_FRAME && fits(buffers.bytes(descs[0]), len, max_len);
         if !(plain && whole && outlet.has_room(descs.len())) {
             return false;
         }
@@ -169,7 +168,10 @@ impl<'a> Transmitter<'a> {
         else {
             return false;
         };
-        if self.watched.contains(port) || !outlet.has_room(1) || desc.len() < SHORTEST + TAG_LEN {
+        if self.watched.contains(port)
+            || !outlet.has_room(1)
+            || desc.len() < SHORTEST_FRAME + TAG_LEN
+        {
             return false;
         }
         let (frame, mut head) = (source.bytes(desc), [0; TYPE_OFFSET + TAG_LEN]);
@@ -227,7 +229,7 @@ impl<'a> Transmitter<'a> {
             return Err(DropReason::TooLong);
         }
         let mut padded;
-        let frame = if frame.len() < SHORTEST {
+        let frame = if frame.len() < SHORTEST_FRAME {
             padded = [0; PADDED_LEN];
             padded[..frame.len()].copy_from_slice(frame);
             &padded[..]

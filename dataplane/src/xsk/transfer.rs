@@ -10,8 +10,6 @@ use crate::{
 const SMALL_BUFFER: usize = 2048;
 const LARGE_BUFFER: usize = 4096;
 const CHECK_SEQUENCE_LEN: usize = 4;
-/// Drivers that use all the room in a buffer. Others, such as igb, round it down to whole KiB.
-const EXACT_DRIVERS: [&str; 4] = ["i40e", "ice", "mlx5_core", "virtio_net"];
 
 /// The first socket of a UMEM fixes this for all that share it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,13 +29,9 @@ pub(crate) enum Fit {
 }
 
 impl Fit {
-    pub fn of(driver: &str, mtu: u32) -> Self {
+    /// The driver rounds a buffer's room down to a multiple of `step`.
+    pub fn of(mtu: u32, step: usize) -> Self {
         let longest = mtu as usize + HEADER_LEN + 2 * TAG_LEN + CHECK_SEQUENCE_LEN;
-        let step = if EXACT_DRIVERS.contains(&driver) {
-            1
-        } else {
-            1024
-        };
         let fits = |buffer: usize| longest <= (buffer - HEADROOM) / step * step;
         if fits(SMALL_BUFFER) {
             Self::SmallBuffer
@@ -82,25 +76,5 @@ impl Transfer {
                 }
                 Self::ZeroCopy(_) => BindFlags::XDP_ZEROCOPY,
             }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_frame_gets_the_least_that_its_driver_will_not_cut_it_in() {
-        for (driver, mtu, fit) in [
-            ("ice", 1500, Fit::SmallBuffer),
-            ("ice", 1766, Fit::SmallBuffer),
-            ("ice", 1767, Fit::LargeBuffer),
-            ("ice", 9000, Fit::SeveralBuffers),
-            ("igb", 1500, Fit::LargeBuffer),
-            ("unheard_of", 3046, Fit::LargeBuffer),
-            ("unheard_of", 3047, Fit::SeveralBuffers),
-        ] {
-            assert_eq!(Fit::of(driver, mtu), fit, "{driver} at {mtu}");
-        }
     }
 }

@@ -29,6 +29,11 @@ pub fn examine(name: &str, running: Option<&Value>) -> Vec<Finding> {
         findings.extend([xdp(&interface), zero_copy(&interface, running)]);
     }
     findings.extend([queues(&interface), mtu(&interface), offloads(&interface)]);
+    findings.extend(
+        interface
+            .firmware_lldp
+            .map(|flag| firmware_lldp(name, flag)),
+    );
     findings
 }
 
@@ -64,15 +69,30 @@ fn link(name: &str, interface: &Inspection) -> Finding {
 }
 
 fn xdp(interface: &Inspection) -> Finding {
-    match (interface.is_virtual, interface.native_xdp) {
-        (true, _) => Finding::ok("xdp", "not needed: a virtual interface is attached at TC"),
-        (_, true) => Finding::ok("xdp", "the driver has native XDP"),
-        _ => Finding::warn(
+    if interface.is_virtual {
+        return Finding::ok("xdp", "not needed: a virtual interface is attached at TC");
+    }
+    match (&interface.why_safe_mode, interface.refuses_xdp) {
+        (None, None) => Finding::ok("xdp", "the driver has native XDP"),
+        (None, Some(when)) => Finding::ok(
             "xdp",
-            "the driver has only generic XDP, which is slower",
+            format!("the driver has native XDP, but refuses it {when}"),
+        ),
+        (Some(why), _) => Finding::warn(
+            "xdp",
+            format!("{why}; the port gets the safe mode, which is slower"),
             "for speed use a NIC with native XDP, such as i40e, ice, mlx5 or virtio-net",
         ),
     }
+}
+
+fn firmware_lldp(name: &str, (flag, wanted): (&str, bool)) -> Finding {
+    let value = if wanted { "on" } else { "off" };
+    Finding::warn(
+        "firmware-lldp",
+        "the NIC's firmware has an LLDP agent, which keeps neighbours' frames from the bridge",
+        format!("stop it with `ethtool --set-priv-flags {name} {flag} {value}`"),
+    )
 }
 
 fn zero_copy(interface: &Inspection, running: Option<&Value>) -> Finding {
@@ -87,7 +107,10 @@ fn zero_copy(interface: &Inspection, running: Option<&Value>) -> Finding {
         ),
         (false, _) => Finding::ok(
             "zero-copy",
-            "none; known unicast is cut through in the kernel",
+            format!(
+                "{}; known unicast is cut through in the kernel",
+                interface.why_copied.unwrap_or("none")
+            ),
         ),
     }
 }

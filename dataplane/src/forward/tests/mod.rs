@@ -2,4 +2,5 @@
 
 mod against_bpf;
 mod against_model;
+mod driver_limits;
 mod random;

@@ -1,0 +1,49 @@
+//! Tells the cut-through what each port's driver can take from it.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::{Manager, attach::Attachment};
+use crate::{
+    PortNo, Tables,
+    drivers::{Offer, Queues, Redirects},
+    tables::{members, set_member},
+};
+
+impl Manager {
+    /// Publishes the limits of `port`. Returns whether XDP may redirect to it at all.
+    pub(super) fn limit_redirects(&mut self, port: PortNo, attachment: &Attachment) -> bool {
+        let Some(sockets) = &attachment.sockets else {
+            return false;
+        };
+        let queues = Queues {
+            before_xdp: attachment.queues_before_xdp,
+            now: sockets.shape.rx_queues,
+        };
+        let (interface, tables) = (&attachment.interface, &self.maps.tables);
+        let xdp = self.links.xdp_features(interface.index);
+        let offer = Offer::new(attachment.driver, interface, xdp);
+        let cpus = tables.size().cpus;
+        let redirects = offer.redirects(attachment.path, sockets.zero_copy, queues, cpus);
+        tables.limit_redirects(port, redirects, attachment.driver.shortest_frame());
+        redirects.cpus > 0
+    }
+}
+
+impl Tables {
+    pub(crate) fn limit_redirects(&self, port: PortNo, redirects: Redirects, shortest: usize) {
+        let min_len = &self.shared().ports[port.index()].min_len;
+        min_len.store(shortest as u32, SeqCst);
+        for (cpu, lane) in (0..self.size().cpus).zip(self.lanes()) {
+            let barred = cpu >= redirects.cpus;
+            for (set, barred) in [
+                (&lane.barred, barred),
+                (&lane.barred_for_pieces, barred || !redirects.pieces),
+            ] {
+                // A write would take the cache line from a CPU that is forwarding.
+                if members(set).contains(port) != barred {
+                    set_member(set, port, barred);
+                }
+            }
+        }
+    }
+}

@@ -9,11 +9,10 @@ use std::{
     process::ExitCode,
 };
 
-use clap::Parser;
 use trestle_control::text::printable;
 
 fn main() -> ExitCode {
-    let Err(error) = cli::Cli::parse().run() else {
+    let Err(error) = cli::Cli::read().run() else {
         return ExitCode::SUCCESS;
     };
     // A reader such as `head` has seen enough.

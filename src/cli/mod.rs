@@ -9,6 +9,7 @@ mod manual;
 mod print;
 mod run;
 mod show;
+mod signs;
 
 use clap::{Parser, Subcommand};
 use trestle_control::{command::Client, process};
@@ -56,6 +57,10 @@ enum Command {
 }
 
 impl Cli {
+    pub fn read() -> Self {
+        Self::parse_from(signs::join_to_keys(std::env::args_os()))
+    }
+
     pub fn run(self) -> anyhow::Result<()> {
         let client = Client::new(&self.name);
         match self.command {

@@ -27,7 +27,7 @@ pub struct Run {
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
     /// Run one worker on each of these CPUs, as in 2-5,8
-    #[arg(long, value_name = "LIST")]
+    #[arg(long, value_name = "LIST", value_parser = whole_list)]
     cpus: Option<CpuSet>,
     /// Forward at once and flood BPDUs, with no protection from loops
     #[arg(long)]
@@ -47,6 +47,14 @@ pub struct Run {
     /// Interfaces to bridge, beside those in the file
     #[arg(value_name = "PORT")]
     ports: Vec<String>,
+}
+
+/// `+2` would look like an addition to the file's list, and replace it.
+fn whole_list(text: &str) -> Result<CpuSet, String> {
+    match text.contains('+') {
+        true => Err("give the whole list, without +".into()),
+        false => text.parse(),
+    }
 }
 
 fn datapaths() -> impl TypedValueParser<Value = Datapath> {
@@ -88,8 +96,12 @@ impl Check {
         let mut source = Source::default();
         source.file = Some(self.config.clone());
         source.flags.ports = self.ports;
-        let config = source.load()?;
-        for warning in config.warnings() {
+        let (config, mut warnings) = source.load_with_warnings()?;
+        // As a failed copy leaves it.
+        if (self.config.metadata()).is_ok_and(|it| it.is_file() && it.len() == 0) {
+            warnings.push("the file is empty, so every key has its default".into());
+        }
+        for warning in warnings.into_iter().chain(config.warnings()) {
             writeln!(io::stderr(), "warning: {warning}")?;
         }
         if self.json {

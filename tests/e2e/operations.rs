@@ -7,6 +7,7 @@ mod inspection;
 mod limits;
 mod privileges;
 mod reload;
+mod spelling;
 mod state;
 mod supervision;
 

@@ -89,6 +89,37 @@ pub(crate) fn value(text: &str) -> Option<Value> {
     Some(as_typed(text, DeValue::parse(text).ok()?))
 }
 
+/// The path and the text of each string in `value`, whose own key is `key`, for which
+/// `is_wanted` says so of its key and its text.
+pub(super) fn find_texts<'a>(
+    key: &str,
+    value: &'a Value,
+    is_wanted: &impl Fn(&str, &str) -> bool,
+) -> Vec<(String, &'a str)> {
+    let below = |step: String, (path, text): (String, &'a str)| match path.chars().next() {
+        None | Some('[') => (step + &path, text),
+        _ => (format!("{step}.{path}"), text),
+    };
+    let mut found = Vec::new();
+    match value {
+        Value::String(text) if is_wanted(key, text) => found.push((String::new(), &**text)),
+        Value::Object(table) => {
+            for (key, value) in table {
+                let inside = find_texts(key, value, is_wanted).into_iter();
+                found.extend(inside.map(|it| below(key.clone(), it)));
+            }
+        }
+        Value::Array(items) => {
+            for (place, item) in items.iter().enumerate() {
+                let inside = find_texts(key, item, is_wanted).into_iter();
+                found.extend(inside.map(|it| below(format!("[{place}]"), it)));
+            }
+        }
+        _ => {}
+    }
+    found
+}
+
 /// Anything but a plain whole number stays the text that was typed: `1.10` may be a location and
 /// `0x10` an alias. A key that wants a number reads that text as one.
 fn as_typed(text: &str, value: Spanned<DeValue<'_>>) -> Value {
@@ -171,8 +202,10 @@ impl<'a> Size<'a> {
             }
             TokenKind::Dot => self.tables += 1,
             TokenKind::Newline if self.depth == 0 => self.line = None,
-            // A string may be a list with commas.
-            _ if kind.encoding().is_some() => self.words += 2 * text[span].matches(',').count(),
+            // A string may be a list with commas, and any escape may stand for one.
+            _ if kind.encoding().is_some() => {
+                self.words += 2 * text[span].matches([',', '\\']).count()
+            }
             _ => {}
         }
         if self.words > MAX_WORDS {

@@ -19,10 +19,13 @@ pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duratio
     })
 }
 
-/// The parser would read "1 30s" as 130 seconds.
+/// The parser would read "1 30s" as 130 seconds. It is right about "1 000ms".
 fn has_split_number(text: &str) -> bool {
     let is_digit = |letter: char| letter.is_ascii_digit() || letter == '.';
     let words = text.split_whitespace();
     let mut pairs = words.clone().zip(words.skip(1));
-    pairs.any(|(word, next)| word.ends_with(is_digit) && next.starts_with(is_digit))
+    let is_thousands = |word: &str| word.bytes().take_while(u8::is_ascii_digit).count() == 3;
+    pairs.any(|(word, next)| {
+        word.ends_with(is_digit) && next.starts_with(is_digit) && !is_thousands(next)
+    })
 }

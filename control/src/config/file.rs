@@ -28,11 +28,19 @@ pub struct Source {
 impl Source {
     /// The file with the flags laid over it, validated.
     pub fn load(&self) -> anyhow::Result<Config> {
+        let (config, warnings) = self.load_with_warnings()?;
+        warnings.iter().for_each(|it| tracing::warn!("{it}"));
+        Ok(config)
+    }
+
+    /// As [`Self::load`], which logs the warnings about how the file is written.
+    pub fn load_with_warnings(&self) -> anyhow::Result<(Config, Vec<String>)> {
         let Some(path) = &self.file else {
-            return self.flags.over(Config::default()).map_err(on_command_line);
+            let config = self.flags.over(Config::default());
+            return Ok((config.map_err(on_command_line)?, Vec::new()));
         };
         let bytes = read(path).with_context(|| format!("cannot read {}", path.display()))?;
-        parse(&bytes, &self.flags).map_err(|fault| match fault {
+        parse_with_warnings(&bytes, &self.flags).map_err(|fault| match fault {
             Fault::InFile {
                 line,
                 column,
@@ -102,7 +110,12 @@ fn shortened(mut message: String) -> String {
     message
 }
 
+#[cfg(any(test, feature = "fuzzing"))]
 pub(super) fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
+    parse_with_warnings(bytes, flags).map(|(config, _)| config)
+}
+
+fn parse_with_warnings(bytes: &[u8], flags: &Flags) -> Result<(Config, Vec<String>), Fault> {
     let text = decode(bytes)?;
     let refused = |refusal| match refusal {
         Refusal::Syntax(offset, message) => {
@@ -111,8 +124,16 @@ pub(super) fn parse(bytes: &[u8], flags: &Flags) -> Result<Config, Fault> {
         Refusal::TooLarge(offset, message) => Fault::at(&text, offset, message),
     };
     let document = Document::new(&text).map_err(refused)?;
-    let config = Config::read(&document.keys().map_err(refused)?);
-    let valid = config.and_then(|config| flags.over(config));
+    let keys = document.keys().map_err(refused)?;
+    let valid = Config::read(&keys).and_then(|config| {
+        let doubts = config.doubtful_numbers(&keys);
+        let warnings = doubts
+            .iter()
+            .map(|it| format!("{it}. It is read as the smaller"));
+        Ok((flags.over(config)?, warnings.collect()))
+    });
+    // Finding a fault's place parses the text again.
+    drop(keys);
     valid.map_err(|invalid| match document.offset_of(&invalid.path) {
         Some(offset) => Fault::at(&text, offset, invalid),
         None => Fault::InFlags(invalid),
@@ -130,7 +151,7 @@ fn syntax_message(text: &str, offset: usize, message: &str) -> String {
     if holds(&['“', '”', '‘', '’']) {
         format!("{message}; replace the curly quotes with straight ones")
     } else if holds(&['\u{a0}', '\u{200b}', '\u{202f}', '\u{feff}']) {
-        format!("{message}; the line holds an invisible character, so type it again")
+        "the line holds an invisible character, such as a no-break space; type it again".into()
     } else if line.is_some_and(|line| line.starts_with("```")) {
         "this line is Markdown, not TOML; remove it".into()
     } else if text.trim_start().starts_with('{') {

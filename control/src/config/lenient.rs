@@ -15,10 +15,7 @@ use serde::{
 };
 use serde_json::Value;
 
-use super::{
-    Invalid,
-    number::{has_thousands_dot, whole_number},
-};
+use super::{Invalid, whole_number};
 
 pub(crate) fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, Invalid> {
     serde_path_to_error::deserialize(Lenient(value))
@@ -96,22 +93,6 @@ impl<'de> IntoDeserializer<'de, Error> for Lenient<'_> {
     }
 }
 
-impl Lenient<'_> {
-    fn deserialize_whole<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        let text = self.0.as_str().unwrap_or_default();
-        match whole_number(text) {
-            Some(number) => visitor.visit_i64(number),
-            None if has_thousands_dot(text) => {
-                let (small, large) = (text.replace(".000", ""), text.replace('.', ""));
-                Err(Error(format!(
-                    "{text} could mean {small} or {large}; write one of those"
-                )))
-            }
-            None => de::Deserializer::deserialize_any(self, visitor),
-        }
-    }
-}
-
 fn truth(word: &str) -> Option<bool> {
     match word.trim().to_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Some(true),
@@ -137,7 +118,10 @@ fn visit_items<'de, V: Visitor<'de>>(items: &[Value], visitor: V) -> Result<V::V
 macro_rules! whole_numbers {
     ($($method:ident)*) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-            self.deserialize_whole(visitor)
+            match self.0.as_str().and_then(whole_number) {
+                Some(number) => visitor.visit_i64(number),
+                None => self.deserialize_any(visitor),
+            }
         }
     )*};
 }

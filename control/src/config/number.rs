@@ -1,10 +1,32 @@
-//! Whole numbers, in every spelling that TOML has and that leaves no doubt.
+//! Whole numbers, in every spelling that TOML has.
+
+use serde_json::Value;
+
+use super::{Config, Invalid, document::find_texts};
+use crate::settings::{key::locate, tree};
+
+impl Config {
+    /// Where `keys`, from which this was read, has a number that a reader could take for another.
+    pub(crate) fn doubtful_numbers(&self, keys: &Value) -> Vec<Invalid> {
+        let mut found = find_texts("", keys, &|_, text| has_thousands_dot(text));
+        if !found.is_empty() {
+            let read = tree(self);
+            found.retain(|(path, _)| locate(&read, path).1.is_number());
+        }
+        let doubt = |(path, text): (String, &str)| {
+            let text = text.trim();
+            let (small, large) = (text.replace(".000", ""), text.replace('.', ""));
+            Invalid::new(
+                path,
+                format!("{text} could mean {small} or {large}; write one of those"),
+            )
+        };
+        found.into_iter().map(doubt).collect()
+    }
+}
 
 /// The exact value of `4096`, `+4_096`, `0x1000`, `0o10000`, `4096.0` or `4.096e3`.
 pub(crate) fn whole_number(text: &str) -> Option<i64> {
-    if has_thousands_dot(text) {
-        return None;
-    }
     let text = text.trim().replace('_', "").to_ascii_lowercase();
     let digits = text.strip_prefix(['+', '-']).unwrap_or(&text);
     let size = match digits.split_at_checked(2) {
@@ -59,7 +81,7 @@ mod tests {
 
     #[test]
     fn nothing_is_rounded_wrapped_or_guessed() {
-        let doubtful = "1.5 4096.00000000000000001 1e-1 10.000 +1.000 1,000 0x-1 0x+1 +-1 --1 \
+        let doubtful = "1.5 4096.00000000000000001 1e-1 1,000 0x-1 0x+1 +-1 --1 \
                         1e99 9223372036854775808 nan inf e3 . 0x é";
         for text in doubtful.split(' ').chain(["", "1 000"]) {
             assert_eq!(whole_number(text), None, "{text}");

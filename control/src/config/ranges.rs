@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
-use super::whole_number;
+use super::{number::has_thousands_dot, whole_number};
 
 /// VLAN IDs.
 pub type VlanSet = NumberSet<1, 4094>;
@@ -74,7 +74,8 @@ impl<const LEAST: u16, const MOST: u16> NumberSet<LEAST, MOST> {
 
     fn parse_run(text: &str) -> Result<RangeInclusive<u16>, String> {
         let number = |digits: &str| {
-            let number = whole_number(digits).and_then(|it| u16::try_from(it).ok());
+            let number = whole_number(digits).filter(|_| !has_thousands_dot(digits));
+            let number = number.and_then(|it| u16::try_from(it).ok());
             number.filter(|number| Self::RANGE.contains(number))
         };
         let (first, last) = text.split_once(['-', '–']).unwrap_or((text, text));
@@ -110,10 +111,6 @@ impl<const LEAST: u16, const MOST: u16> FromStr for NumberSet<LEAST, MOST> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        // As a flag, `+2` would look like an addition to the file's list, and replace it.
-        if text.contains('+') {
-            return Err("give the whole list, without +".into());
-        }
         Self::parse_runs(text).map(Self::from_runs)
     }
 }
@@ -180,7 +177,7 @@ mod tests {
     #[test]
     fn numbers_out_of_range_are_refused() {
         for text in [
-            "0", "4095", "1-4095", "9-3", "ten", "-1", "1.5", "70000", "+40", "1.000",
+            "0", "4095", "1-4095", "9-3", "ten", "-1", "1.5", "70000", "1.000",
         ] {
             assert!(text.parse::<VlanSet>().is_err(), "{text}");
         }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Config, Invalid};
+use super::{Config, Invalid, document::find_texts};
 
 /// Stands where a secret would.
 const PLACEHOLDER: &str = "(hidden)";
@@ -35,25 +35,14 @@ pub(crate) fn mask(key: &str, value: &mut Value) {
 
 /// Refuses what [`mask`] left in `value`, which would otherwise be a secret that everyone knows.
 pub(super) fn refuse_placeholders(key: &str, value: &Value) -> Result<(), Invalid> {
-    let below = |step: String, Invalid { path, message }| {
-        let dot = if path.is_empty() || path.starts_with('[') {
-            ""
-        } else {
-            "."
-        };
-        Invalid::new(format!("{step}{dot}{path}"), message)
-    };
-    match value {
-        Value::Object(table) => table.iter().try_for_each(|(key, value)| {
-            refuse_placeholders(key, value).map_err(|it| below(key.clone(), it))
-        }),
-        Value::Array(items) => items.iter().enumerate().try_for_each(|(place, item)| {
-            refuse_placeholders(key, item).map_err(|it| below(format!("[{place}]"), it))
-        }),
-        Value::String(text) if is_secret(key) && text.trim().eq_ignore_ascii_case(PLACEHOLDER) => {
-            let cause = format!("{PLACEHOLDER:?} is what Trestle prints in place of a secret");
-            Err(Invalid::new("", format!("{cause}; give the secret itself")))
-        }
-        _ => Ok(()),
-    }
+    let is_placeholder =
+        |key: &str, text: &str| is_secret(key) && text.trim().eq_ignore_ascii_case(PLACEHOLDER);
+    let found = find_texts(key, value, &is_placeholder).into_iter().next();
+    found.map_or(Ok(()), |(path, _)| {
+        let cause = format!("{PLACEHOLDER:?} is what Trestle prints in place of a secret");
+        Err(Invalid::new(
+            path,
+            format!("{cause}; give the secret itself"),
+        ))
+    })
 }

@@ -34,7 +34,11 @@ pub(crate) fn assign(
         put(&mut root, &mut names, &[], key, value).map_err(refusal)?;
     }
     close_gaps(&mut root);
-    Config::read(&root).map_err(|invalid| by_name(&root, invalid))
+    let config = Config::read(&root).map_err(|invalid| by_name(&root, invalid))?;
+    match config.doubtful_numbers(&root).into_iter().next() {
+        Some(doubt) => Err(by_name(&root, doubt)),
+        None => Ok(config),
+    }
 }
 
 /// Where the rows of an array are, by name, and the same for the arrays below it. So a command
@@ -200,7 +204,7 @@ pub(crate) fn by_name(root: &Value, invalid: Invalid) -> Invalid {
 }
 
 /// The steps that a path such as `port[1].vlan` takes, and the value at its end.
-pub(super) fn locate<'a>(root: &'a Value, path: &str) -> (Vec<Step>, &'a Value) {
+pub(crate) fn locate<'a>(root: &'a Value, path: &str) -> (Vec<Step>, &'a Value) {
     let mut value = root;
     let mut steps = Vec::new();
     for step in path.split(['.', '[']) {
@@ -256,6 +260,26 @@ mod tests {
     }
 
     #[test]
+    fn text_is_kept_as_typed() {
+        for text in [
+            "1.10",
+            "0x10",
+            "10.000",
+            "+1",
+            " a ",
+            "[rack]",
+            "\"a\" # b",
+            "\"a\" b",
+            "{",
+        ] {
+            let config = assigned(&[("snmp.location", Some(text))]).unwrap();
+            assert_eq!(config.snmp.location, text);
+        }
+        let config = assigned(&[("port.eth0", Some("{ alias = 1.10 }"))]).unwrap();
+        assert_eq!(config.ports[0].alias, "1.10");
+    }
+
+    #[test]
     fn a_new_row_goes_by_a_name_or_an_address_while_lmp_is_off() {
         let config = assigned(&[
             ("lmp.data_link.eth0.local_id", Some("7")),
@@ -276,6 +300,22 @@ mod tests {
                 "unknown key; did you mean `vlan`?",
             ),
             ("port.eth1.vlan", Some("1"), "there is no such port"),
+            (
+                "port.eth0.storm_broadcast",
+                Some("10.000"),
+                "10.000 could mean 10 or 10000",
+            ),
+            ("port.eth0.vlan", Some("1.5"), "expected a whole number"),
+            (
+                "bridge.ageing_time",
+                Some("1 30s"),
+                "\"1 30s\" is not a duration",
+            ),
+            (
+                "snmp.write_community",
+                Some("(hidden)"),
+                "\"(hidden)\" is what",
+            ),
             (
                 "port.eth0.isolated",
                 Some("maybe"),

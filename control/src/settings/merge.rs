@@ -11,7 +11,10 @@ use super::{
 };
 use crate::config::{Config, Invalid};
 
-/// The running configuration, and a line for each change that had to go.
+/// Thousands of lines would push all else out of the log.
+const MAX_WARNINGS: usize = 20;
+
+/// The running configuration, and a line for each of the first changes that had to go.
 pub(super) fn merge(file: &Config, changes: &[Edit]) -> (Config, Vec<String>) {
     if changes.is_empty() {
         return (file.clone(), Vec::new());
@@ -26,7 +29,12 @@ pub(super) fn merge(file: &Config, changes: &[Edit]) -> (Config, Vec<String>) {
         let key = edit.name();
         format!("dropped the saved change to {key}, which no longer fits the file ({invalid})")
     });
-    (merged, superseded.chain(refused).collect())
+    let mut all = superseded.chain(refused);
+    let mut warnings = Vec::from_iter(all.by_ref().take(MAX_WARNINGS));
+    if let more @ 1.. = all.count() {
+        warnings.push(format!("dropped more saved changes: {more}"));
+    }
+    (merged, warnings)
 }
 
 /// Returns the changes that it made, and those whose keys have changed since.

@@ -72,6 +72,8 @@ fn spellings_make_no_difference() {
         ("4096", "\"4096\""),
         ("4096", "4096.0"),
         ("\"2m\"", "\" 120 S\""),
+        ("4096", "0x1000"),
+        ("\"2m\"", "\"120 000 ms\""),
         ("xsk", "XSK"),
         ("true", "\"Yes\""),
         ("[10, \"100-102\"]", "\"10, 100-102\""),
@@ -84,6 +86,48 @@ fn spellings_make_no_difference() {
             parsed(SAMPLE.as_bytes()),
             "{other}"
         );
+    }
+}
+
+#[test]
+fn text_that_looks_like_a_number_is_kept_as_typed() {
+    let spellings = "1.10 0x10 0o17 1_000 +5 -0 1e3 10.000 inf 1979-05-27 07:32:00 true \
+                     18446744073709551616";
+    for typed in spellings.split(' ') {
+        let text = format!("snmp.location = {typed}\nport = [{{ name = 'a', alias = {typed} }}]");
+        let (config, warnings) = parse_with_warnings(text.as_bytes(), &Flags::default()).unwrap();
+        assert_eq!([&config.snmp.location, &config.ports[0].alias], [typed; 2]);
+        assert_eq!(warnings, [""; 0]);
+    }
+    assert_eq!(
+        parsed(b"idrp.rdi = 49.0100"),
+        parsed(b"idrp.rdi = '49.01.00'")
+    );
+}
+
+#[test]
+fn a_dot_that_may_mark_thousands_draws_a_warning() {
+    let text = b"port = [{ name = 'a', storm_broadcast = 10.000, storm_multicast = 10.0 }]";
+    let (config, warnings) = parse_with_warnings(text, &Flags::default()).unwrap();
+    assert_eq!(config.ports[0].storm_broadcast, Some(10));
+    let expected = "port[0].storm_broadcast: 10.000 could mean 10 or 10000";
+    assert!(
+        matches!(&warnings[..], [one] if one.starts_with(expected)),
+        "{warnings:?}"
+    );
+}
+
+#[test]
+fn a_file_that_would_take_too_much_memory_is_refused_before_it_is_parsed() {
+    for (start, piece, count, limit) in [
+        ("vlan = [", "{},", 40_000, "40000 tables"),
+        ("", "[[vlan]]\n", 40_000, "40000 tables"),
+        ("dataplane.cpus = [", "1,", 650_000, "1300000 words"),
+        ("dataplane.cpus = '", "1,", 650_000, "1300000 words"),
+        ("dataplane.cpus = \"", "1\\x2c", 650_000, "1300000 words"),
+    ] {
+        let found = fault(&(start.to_owned() + &piece.repeat(count)));
+        assert!(found.contains(limit), "{piece}: {found}");
     }
 }
 
@@ -104,6 +148,16 @@ fn faults_name_their_place_and_their_cure() {
             "4096",
             "70000",
             "2:1 bridge.priority: expected a whole number from 0 to 65535",
+        ),
+        (
+            "4096",
+            "4096.00000000000000001",
+            "2:1 bridge.priority: expected a whole number",
+        ),
+        (
+            "priority ",
+            "priority\u{a0}",
+            "2:9 the line holds an invisible character",
         ),
         ("4096", "4097", "2:1 bridge.priority: "),
         (

@@ -80,7 +80,7 @@ const SECRETS: [(&str, &str, &str); 7] = [
 ];
 
 /// Pieces of values: each looks like a number, a keyword or TOML, or needs an escape.
-const PIECES: [&str; 36] = [
+const PIECES: [&str; 37] = [
     "0",
     "1",
     "10",
@@ -111,6 +111,7 @@ const PIECES: [&str; 36] = [
     "=",
     "\n",
     "\r",
+    "\0",
     "\t",
     "\u{1b}",
     "\u{7f}",
@@ -155,7 +156,7 @@ fn what_is_printed_loads_as_the_same_configuration() {
         let value = String::from_iter(pieces);
         let mut root = tree(&config);
         if let Some(leaf) = root.pointer_mut(&keys[random.usize(..keys.len())]) {
-            *leaf = value.into();
+            *leaf = (random.u8(..10) > 0).then_some(value).into();
         }
         match Config::read(&root) {
             Ok(next) if next != config && next.validate().is_ok() => config = next,

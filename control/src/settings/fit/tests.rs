@@ -5,7 +5,7 @@ use crate::settings::{
     diff,
     edit::ROWS_SEEN,
     key::assign,
-    merge::{merge, without_volatile},
+    merge::{edited, merge, without_volatile},
 };
 
 fn config(keys: Value) -> Config {
@@ -23,6 +23,16 @@ fn restarted(old: Value, running: Value, new: Value) -> (Config, Vec<String>) {
     let changes = diff(&tree(&config(old)), &tree(&config(running)));
     let new = config(new);
     merge(&new, &without_volatile(&new, &changes))
+}
+
+fn dropped(warnings: &[String]) -> usize {
+    assert!(warnings.len() <= 21, "{}", warnings.len());
+    let more = |line: &str| {
+        line.strip_prefix("dropped more saved changes: ")?
+            .parse()
+            .ok()
+    };
+    warnings.iter().map(|line| more(line).unwrap_or(1)).sum()
 }
 
 /// Ten times the rows may take no more trials, and ten times the searching.
@@ -53,7 +63,7 @@ fn entries_of_a_lost_port_go_in_a_fixed_number_of_trials() {
             merged,
             config(json!({"port": one, "static": kept, "vlan": vlans}))
         );
-        assert_eq!(warnings.len(), count / 2);
+        assert_eq!(dropped(&warnings), count / 2);
     });
 }
 
@@ -75,7 +85,7 @@ fn a_row_keeps_those_of_its_changes_that_fit() {
             keys(&one, "a", "permanent"),
         );
         assert_eq!(merged, config(keys(&one, "a", "other")));
-        assert_eq!(warnings.len(), count);
+        assert_eq!(dropped(&warnings), count);
     });
 }
 
@@ -90,7 +100,7 @@ fn targets_of_a_lost_user_go_in_a_fixed_number_of_trials() {
         let running = json!({"snmp": {"user": user, "target": targets, "location": "attic"}});
         let (merged, warnings) = restarted(json!({"snmp": {"user": user}}), running, json!({}));
         assert_eq!(merged, config(json!({"snmp": {"location": "attic"}})));
-        assert_eq!(warnings.len(), count);
+        assert_eq!(dropped(&warnings), count);
     });
 }
 
@@ -139,4 +149,69 @@ fn a_saved_placeholder_is_dropped_alone() {
         matches!(&warnings[..], [one] if one.contains("snmp.write_community")),
         "{warnings:?}"
     );
+}
+
+/// Keys that depend on each other, with values that clash.
+const ENTANGLED: [(&str, &[&str]); 14] = [
+    ("port.a.vlan", &["10", "20"]),
+    ("port.a.tagged_vlans", &["10", "20", "10,20"]),
+    ("port.a.forbidden_vlans", &["10", "20"]),
+    ("port.a.alias", &["x", "y"]),
+    ("port.b", &["{}"]),
+    ("vlan.10.name", &["x", "y"]),
+    ("mirror", &["{to='a',ingress='b'}", "{to='b',egress='a'}"]),
+    ("stp.max_age", &["6s", "28s", "40s"]),
+    ("stp.forward_delay", &["4s", "30s"]),
+    ("idrp.rdi", &["49", "47"]),
+    (
+        "idrp.peer.1",
+        &[
+            "{address='10.0.0.1',rdi='01'}",
+            "{address='10.0.0.2',rdi='01'}",
+        ],
+    ),
+    (
+        "idrp.peer.2",
+        &[
+            "{address='10.0.0.1',rdi='01'}",
+            "{address='10.0.0.2',rdi='01'}",
+        ],
+    ),
+    ("lmp.te_link.1.ports", &["a", "b"]),
+    ("lmp.te_link.2.ports", &["a", "b"]),
+];
+
+fn changed_at_random(mut config: Config, random: &mut fastrand::Rng) -> Config {
+    for _ in 0..8 {
+        let (key, values) = ENTANGLED[random.usize(..ENTANGLED.len())];
+        let value = (random.u8(..4) > 0).then(|| values[random.usize(..values.len())].into());
+        let next = assign(&config, &[(key.into(), value)]).ok();
+        config = next.filter(|it| it.validate().is_ok()).unwrap_or(config);
+    }
+    config
+}
+
+#[test]
+fn no_change_is_dropped_that_would_fit() {
+    let (mut random, mut drops) = (fastrand::Rng::with_seed(1), 0);
+    let ports = config(json!({"port": [{"name": "a"}, {"name": "b"}], "lmp": {}}));
+    for round in 0..150 {
+        let old = changed_at_random(ports.clone(), &mut random);
+        let [running, file] = [(); 2].map(|()| changed_at_random(old.clone(), &mut random));
+        let changes = diff(&tree(&old), &tree(&running));
+        let current = Vec::from_iter(changes.iter().filter(|it| it.apply(&mut tree(&file))));
+        let (merged, refused) = fit(&file, &current);
+        assert_eq!(merged.validate(), Ok(()));
+        for edit in current {
+            let is_refused = refused.iter().any(|it| it.0 == edit);
+            let with_it = edited(&merged, std::slice::from_ref(edit)).ok();
+            assert_eq!(
+                with_it.as_ref(),
+                (!is_refused).then_some(&merged),
+                "{round}: {edit:?}"
+            );
+        }
+        drops += refused.len();
+    }
+    assert!(drops > 20, "only {drops} changes clashed");
 }

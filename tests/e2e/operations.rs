@@ -10,6 +10,7 @@ mod reload;
 mod spelling;
 mod state;
 mod supervision;
+mod transient;
 
 use serde_json::Value;
 

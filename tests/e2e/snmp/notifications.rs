@@ -84,6 +84,22 @@ fn each_of_many_targets_gets_a_trap_and_then_holds_no_descriptor() {
 }
 
 #[test]
+fn a_link_that_drops_between_two_control_processes_is_reported() {
+    let (mut bridge, [h1]) = Bridge::with_hosts();
+    let traps = TrapReceiver::start(&bridge);
+    bridge.configure(SETTINGS);
+    bridge.start("--no-stp p1");
+    traps.expect(COLD_START);
+    bridge.wait_until_forwarding();
+    bridge.signal_control(Signal::STOP);
+    h1.ip("link set eth0 down");
+    replace_control_process(&bridge);
+    traps.expect(LINK_DOWN);
+    let last_change = format!("{IF_ENTRY}.9.{}", bridge.ifindex("p1"));
+    assert!(Manager::new(&bridge).number(&last_change) > 0);
+}
+
+#[test]
 fn v3_traps_are_still_accepted_after_each_kind_of_restart() {
     let (mut bridge, [h1]) = Bridge::with_hosts();
     bridge.configure(&format!(

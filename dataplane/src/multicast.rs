@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::PortSet;
 
-/// A VLAN that is not listed floods all multicast.
+/// A VLAN that is not listed floods all multicast. One whose families have different routers is
+/// listed once for each.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Multicast {
     pub vlans: Vec<SnoopedVlan>,

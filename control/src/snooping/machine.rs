@@ -10,9 +10,10 @@ use trestle_dataplane::{Multicast, PortNo, PortSet, SnoopedVlan};
 
 use super::{
     Config,
-    segment::{Querier, Segment},
-    wire::{Interest, Message, Protocol, Query, Record},
+    segment::{Membership, Querier, Segment, Stage},
+    wire::{DEFAULT_MAX_RESPONSE, Interest, Message, Protocol, Query, Record, Version},
 };
+use crate::switch::Counter;
 
 /// The ports' states and settings.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -21,6 +22,21 @@ pub struct Ports {
     pub always_router: PortSet,
     pub never_router: PortSet,
     pub fast_leave: PortSet,
+    pub isolated: PortSet,
+}
+
+impl Ports {
+    fn routers(&self, segment: &Segment) -> PortSet {
+        (segment.learned_routers() - self.never_router) | self.always_router
+    }
+
+    /// The ports that a frame from `port` can get to.
+    fn reached_from(&self, port: PortNo) -> PortSet {
+        match self.isolated.contains(port) {
+            true => self.forwarding - self.isolated,
+            false => self.forwarding,
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -30,13 +46,38 @@ pub struct Machine {
     segments: BTreeMap<(u16, Protocol), Segment>,
     /// The number of memberships in all segments.
     memberships: usize,
-    overflows: u64,
+    overflows: Counter,
     /// No timer runs out before this.
     deadline: Option<Instant>,
     table_is_stale: bool,
 }
 
 impl Machine {
+    /// Goes on from the `segments` of an earlier machine, whose `forwarding` ports are given.
+    pub fn resume(
+        config: Config,
+        forwarding: PortSet,
+        segments: BTreeMap<(u16, Protocol), Segment>,
+        overflows: Counter,
+    ) -> Self {
+        let mut machine = Self {
+            segments: if config.enabled {
+                segments
+            } else {
+                BTreeMap::new()
+            },
+            config,
+            ports: Ports {
+                forwarding,
+                ..Ports::default()
+            },
+            overflows,
+            ..Self::default()
+        };
+        machine.take_stock();
+        machine
+    }
+
     pub fn segments(&self) -> impl Iterator<Item = (u16, Protocol, &Segment)> {
         self.segments
             .iter()
@@ -53,12 +94,11 @@ impl Machine {
 
     /// How many joins did not fit in the table.
     pub fn overflows(&self) -> u64 {
-        self.overflows
+        self.overflows.get()
     }
 
     pub fn routers(&self, segment: &Segment) -> PortSet {
-        let learned: PortSet = segment.routers.keys().copied().collect();
-        (learned - self.ports.never_router) | self.ports.always_router
+        self.ports.routers(segment)
     }
 
     pub fn configure(&mut self, config: Config) {
@@ -117,16 +157,27 @@ impl Machine {
             return;
         }
         match message {
+            Message::Query(_) | Message::Router if self.ports.never_router.contains(port) => {}
             Message::Query(query) => self.handle_query(now, port, vlan, source, query),
             Message::Report(records) => {
                 for record in records.iter().filter(|record| !always_floods(record.group)) {
                     self.handle_record(now, port, vlan, record);
                 }
             }
-            Message::Router if self.may_be_router(port, source) => {
-                self.learn_router(port, vlan, source, now + self.config.querier_timeout);
+            Message::PartialReport => {
+                if let Some(segment) = self.segments.get_mut(&(vlan, Protocol::of(source))) {
+                    segment.doubt(PortSet::only(port));
+                    self.table_is_stale = true;
+                }
             }
-            Message::Router | Message::Other => {}
+            Message::Router => {
+                let expires = now + self.config.querier_timeout;
+                let segment = self.segments.entry((vlan, Protocol::of(source)));
+                prolong(&mut segment.or_default().routers, port, expires);
+                self.table_is_stale = true;
+                self.wake_by(expires);
+            }
+            Message::Other => {}
         }
     }
 
@@ -148,27 +199,23 @@ impl Machine {
         std::mem::take(&mut self.table_is_stale).then(|| self.table())
     }
 
+    /// Each protocol has an entry of its own, since each has its own routers.
     fn table(&self) -> Multicast {
-        let mut vlans = BTreeMap::new();
-        for (vlan, protocol, segment) in self.segments() {
-            let entry = vlans.entry(vlan).or_insert_with(|| SnoopedVlan {
+        let queried = self.segments().filter(|(.., it)| it.querier.is_some());
+        let vlans = queried.map(|(vlan, protocol, segment)| {
+            let mut entry = SnoopedVlan {
                 vlan,
+                routers: self.routers(segment),
+                groups: segment.members().collect(),
                 ..SnoopedVlan::default()
-            });
-            entry.routers = entry.routers | self.routers(segment);
-            if segment.querier.is_none() {
-                continue;
-            }
+            };
             let listeners = (true, segment.flooded());
             match protocol {
                 Protocol::Igmp => (entry.igmp_querier, entry.igmp_flooded) = listeners,
                 Protocol::Mld => (entry.mld_querier, entry.mld_flooded) = listeners,
             }
-            entry.groups.extend(segment.members());
-        }
-        let vlans = vlans
-            .into_values()
-            .filter(|vlan| vlan.igmp_querier || vlan.mld_querier);
+            entry
+        });
         Multicast {
             vlans: vlans.collect(),
         }
@@ -182,50 +229,44 @@ impl Machine {
         source: IpAddr,
         query: &Query,
     ) {
-        let key = (vlan, Protocol::of(source));
-        if let Some(group) = query.group {
-            if let Some(segment) = self.segments.get_mut(&key).filter(|_| !query.suppress) {
-                let deadline = segment.specific_query(now, group, query);
-                self.wake_by(deadline);
-            }
-        } else if self.may_be_router(port, source) {
-            // RFC 3376, 8.4 and 8.5: a querier that is slower than we assume says so.
-            let timeout = self
-                .config
-                .querier_timeout
-                .max(query.patience + query.max_response / 2);
-            let querier = Querier {
-                address: source,
-                port,
-                expires: now + timeout,
-                membership_timeout: query.patience + query.max_response,
-            };
-            self.learn_router(port, vlan, source, querier.expires);
-            let segment = self.segments.entry(key).or_default();
-            let answers_due = segment.general_query(now, querier, query, self.ports.forwarding);
-            self.wake_by(answers_due.min(querier.expires));
+        // RFC 3810, 5.1.14: everyone ignores it.
+        if matches!(source, IpAddr::V6(source) if !source.is_unicast_link_local()) {
+            return;
         }
-    }
+        let segment = self.segments.entry((vlan, Protocol::of(source)));
+        let segment = segment.or_default();
+        // RFC 3376, 8.4 and 8.5: a querier that is slower than we assume says so.
+        let (config, response) = (&self.config, query.max_response);
+        let expires = now + config.querier_timeout.max(query.patience + response / 2);
+        let patience = match response > DEFAULT_MAX_RESPONSE {
+            true => query.patience.max(config.membership_timeout),
+            false => query.patience,
+        };
 
-    /// RFC 4541, 2.1.1 (1): a query without a source is a switch's, not a router's. An IPv6
-    /// router speaks from its link-local address (RFC 3810, 5.1.14).
-    fn may_be_router(&self, port: PortNo, source: IpAddr) -> bool {
-        !self.ports.never_router.contains(port)
-            && match source {
-                IpAddr::V4(source) => !source.is_unspecified(),
-                IpAddr::V6(source) => source.is_unicast_link_local(),
+        // RFC 4541, 2.1.1 (1) and (4): a query from 0.0.0.0 is a switch's, which may send just one
+        // after a topology change. Only one that asks again is a querier.
+        let is_passing = source.is_unspecified() && !segment.proxies.contains_key(&port);
+        if !source.is_unspecified() {
+            prolong(&mut segment.routers, port, expires);
+        } else if query.group.is_none() {
+            prolong(&mut segment.proxies, port, expires);
+        }
+        let deadline = match query.group {
+            _ if !query.is_answered => None,
+            Some(group) => (!query.suppress).then(|| segment.specific_query(now, group, query)),
+            None if is_passing => None,
+            None => {
+                let sender = Querier {
+                    address: source,
+                    port,
+                    expires,
+                    membership_timeout: patience + response,
+                };
+                segment.general_query(now, sender, query, self.ports.reached_from(port))
             }
-    }
-
-    fn learn_router(&mut self, port: PortNo, vlan: u16, source: IpAddr, expires: Instant) {
-        let segment = self
-            .segments
-            .entry((vlan, Protocol::of(source)))
-            .or_default();
-        let timer = segment.routers.entry(port).or_insert(expires);
-        *timer = expires.max(*timer);
+        };
         self.table_is_stale = true;
-        self.wake_by(expires);
+        self.wake_by(deadline.map_or(expires, |deadline| deadline.min(expires)));
     }
 
     /// Keeps a timer for each source, as a lightweight router does (RFC 5790), so that a port
@@ -233,7 +274,9 @@ impl Machine {
     fn handle_record(&mut self, now: Instant, port: PortNo, vlan: u16, record: &Record) {
         let key = (vlan, Protocol::of(record.group));
         let segment = self.segments.entry(key).or_default();
-        if record.silences {
+        if record.silences() {
+            // It goes to the router ports, where there may be listeners too.
+            segment.doubt(self.ports.routers(segment) - PortSet::only(port));
             segment.doubt_first_round();
         }
         let announced = segment.querier.map(|querier| querier.membership_timeout);
@@ -243,22 +286,23 @@ impl Machine {
                 .membership_timeout
                 .max(announced.unwrap_or_default());
         let listed: Vec<_> = record.sources.iter().copied().map(Some).collect();
-        let at_once = self.ports.fast_leave.contains(port).then_some(now);
+        let (place, at_once) = ((record.group, port), self.ports.fast_leave.contains(port));
+        let membership = Membership {
+            expires,
+            heard: now,
+            stage: Stage::Listening,
+            v1_host_until: (record.version == Version::V1).then_some(expires),
+        };
 
         let wanted = match record.interest {
             Interest::Any => &[None][..],
             Interest::Also => &listed,
             Interest::Only => {
-                segment.leave(record.group, port, |_| true, at_once);
+                segment.leave(now, place, |_| true, at_once);
                 &listed
             }
             Interest::Not => {
-                segment.leave(
-                    record.group,
-                    port,
-                    |source| listed.contains(&source),
-                    at_once,
-                );
+                segment.leave(now, place, |source| listed.contains(&source), at_once);
                 &[]
             }
         };
@@ -266,16 +310,16 @@ impl Machine {
             if !segment.has(record.group, port, source) {
                 self.table_is_stale = true;
                 if self.memberships >= self.config.max_memberships {
-                    self.overflows += 1;
+                    self.overflows.add();
                     segment.doubt(PortSet::only(port));
                     continue;
                 }
                 self.memberships += 1;
             }
-            segment.join(record.group, port, source, expires);
+            segment.join(record.group, port, source, membership);
         }
         let is_leave = matches!(record.interest, Interest::Only | Interest::Not);
-        self.wake_by(at_once.filter(|_| is_leave).unwrap_or(expires));
+        self.wake_by(if at_once && is_leave { now } else { expires });
     }
 
     fn wake_by(&mut self, deadline: Instant) {
@@ -298,6 +342,11 @@ impl Machine {
             .count();
         self.table_is_stale = true;
     }
+}
+
+fn prolong(timers: &mut BTreeMap<PortNo, Instant>, port: PortNo, expires: Instant) {
+    let timer = timers.entry(port).or_insert(expires);
+    *timer = expires.max(*timer);
 }
 
 /// The groups that the data plane never prunes, which would only fill the table.

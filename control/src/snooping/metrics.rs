@@ -1,12 +1,10 @@
 //! Snooping's metrics.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use super::{
     machine::Machine,
     wire::{Error, Message, Packet, Protocol},
 };
-use crate::metrics::Samples;
+use crate::{metrics::Samples, switch::Counter};
 
 const KINDS: [&str; 4] = ["query", "report", "router", "other"];
 const ERRORS: [(Error, &str); 2] = [
@@ -14,27 +12,34 @@ const ERRORS: [(Error, &str); 2] = [
     (Error::Checksum, "checksum"),
 ];
 
-#[derive(Default)]
-pub struct Counters {
-    messages: [[AtomicU64; KINDS.len()]; Protocol::ALL.len()],
-    errors: [AtomicU64; ERRORS.len()],
-}
+const MESSAGES: usize = Protocol::ALL.len() * KINDS.len();
+
+/// Each kind of message of each protocol, and then each error.
+pub struct Counters(pub [Counter; MESSAGES + ERRORS.len()]);
 
 impl Counters {
+    fn messages(&self, protocol: Protocol, kind: usize) -> &Counter {
+        &self.0[protocol as usize * KINDS.len() + kind]
+    }
+
+    fn errors(&self, error: Error) -> &Counter {
+        &self.0[MESSAGES + error as usize]
+    }
+
     pub fn count(&self, parsed: &Result<Packet, Error>) {
         let counter = match parsed {
             Ok(packet) => {
                 let kind = match packet.message {
                     Message::Query(_) => 0,
-                    Message::Report(_) => 1,
+                    Message::Report(_) | Message::PartialReport => 1,
                     Message::Router => 2,
                     Message::Other => 3,
                 };
-                &self.messages[Protocol::of(packet.source) as usize][kind]
+                self.messages(Protocol::of(packet.source), kind)
             }
-            Err(error) => &self.errors[*error as usize],
+            Err(error) => self.errors(*error),
         };
-        counter.fetch_add(1, Relaxed);
+        counter.add();
     }
 
     pub fn report(&self, samples: &mut Samples, machine: &Machine) {
@@ -44,8 +49,11 @@ impl Counters {
                 "snooping_messages_total",
                 "Messages that snooping has read.",
             );
-            for (kind, count) in KINDS.into_iter().zip(&self.messages[protocol as usize]) {
-                messages.with(&[label, ("kind", kind)], count.load(Relaxed));
+            for (kind, name) in KINDS.into_iter().enumerate() {
+                messages.with(
+                    &[label, ("kind", name)],
+                    self.messages(protocol, kind).get(),
+                );
             }
             let segments = || {
                 machine
@@ -79,10 +87,7 @@ impl Counters {
             "Messages that snooping could not read.",
         );
         for (error, reason) in ERRORS {
-            errors.with(
-                &[("reason", reason)],
-                self.errors[error as usize].load(Relaxed),
-            );
+            errors.with(&[("reason", reason)], self.errors(error).get());
         }
         samples
             .gauge(

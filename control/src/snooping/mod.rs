@@ -3,7 +3,9 @@
 //! The data plane forwards IGMP and MLD itself and punts a copy. This module only listens, and
 //! hands back the table by which groups are pruned.
 
+mod checkpoint;
 mod config;
+mod doubts;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzz;
 mod machine;

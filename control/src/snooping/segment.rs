@@ -9,14 +9,13 @@ use std::{
     time::{Duration, Instant},
 };
 
+use serde::{Deserialize, Serialize};
 use trestle_dataplane::{PortNo, PortSet};
 
-use super::wire::Query;
+use super::wire::{DEFAULT_MAX_RESPONSE, Query};
 
 /// For a report that is sent at the last moment to get here.
 const TRANSIT: Duration = Duration::from_millis(500);
-/// A querier asks twice before it gives a group up (RFC 3376, 8.9).
-const LAST_MEMBER_QUERIES: u32 = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Querier {
@@ -27,11 +26,40 @@ pub struct Querier {
     pub membership_timeout: Duration,
 }
 
+impl Querier {
+    /// RFC 3376, 6.6.2: the lowest address wins. 0.0.0.0 takes no part (RFC 4541, 2.1.1 (4)).
+    fn yields_to(&self, other: IpAddr) -> bool {
+        self.address.is_unspecified() || (!other.is_unspecified() && other <= self.address)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Membership {
     pub expires: Instant,
+    /// When it was last reported.
+    pub heard: Instant,
+    pub stage: Stage,
+    /// Until then an IGMPv1 host may be listening, which answers no specific query in time.
+    pub v1_host_until: Option<Instant>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Stage {
+    Listening,
     /// A host has left, and none has reported since.
-    leaving: bool,
+    Left,
+    /// And now its time has been cut short.
+    Ending,
+}
+
+impl Membership {
+    fn has_v1_host(&self, now: Instant) -> bool {
+        self.v1_host_until.is_some_and(|until| until > now)
+    }
+
+    fn end_by(&mut self, deadline: Instant) {
+        (self.expires, self.stage) = (self.expires.min(deadline), Stage::Ending);
+    }
 }
 
 /// What one port wants of one group. The source `None` stands for all sources.
@@ -52,6 +80,8 @@ pub struct Segment {
     pub querier: Option<Querier>,
     /// When each learned router port expires.
     pub routers: BTreeMap<PortNo, Instant>,
+    /// The same for ports where queries from 0.0.0.0 arrive, which are a switch's.
+    pub proxies: BTreeMap<PortNo, Instant>,
     pub groups: BTreeMap<IpAddr, BTreeMap<PortNo, Sources>>,
     known: PortSet,
     round: Option<Round>,
@@ -60,7 +90,14 @@ pub struct Segment {
 impl Segment {
     /// The ports that get every group because their listeners are not known.
     pub fn flooded(&self) -> PortSet {
-        PortSet::ALL - self.known
+        (PortSet::ALL - self.known) | self.proxies.keys().copied().collect()
+    }
+
+    /// Where no router asks, a switch that asks in its place must get the reports.
+    pub fn learned_routers(&self) -> PortSet {
+        let is_proxied = self.querier.is_some_and(|it| it.address.is_unspecified());
+        let proxies = self.proxies.keys().filter(|_| is_proxied);
+        self.routers.keys().chain(proxies).copied().collect()
     }
 
     /// Each group, with the ports that have a listener.
@@ -96,6 +133,7 @@ impl Segment {
     pub fn remove_ports(&mut self, ports: PortSet) {
         self.doubt(ports);
         self.routers.retain(|&port, _| !ports.contains(port));
+        self.proxies.retain(|&port, _| !ports.contains(port));
         self.retain(|port, _| !ports.contains(port));
         if self
             .querier
@@ -105,30 +143,61 @@ impl Segment {
         }
     }
 
-    /// Returns when the answers will be in.
+    /// Takes a general query that got to the ports `reached`. Returns when the answers will be in.
     pub fn general_query(
         &mut self,
         now: Instant,
-        querier: Querier,
+        sender: Querier,
         query: &Query,
-        forwarding: PortSet,
-    ) -> Instant {
+        reached: PortSet,
+    ) -> Option<Instant> {
+        let is_first = self.querier.is_none();
+        if self.querier.is_none_or(|it| it.yields_to(sender.address)) {
+            self.elect(sender);
+        } else if sender.address.is_unspecified() {
+            return None;
+        }
         // Reports travel towards the querier, so those of hosts on its side never come here.
-        let upstream = PortSet::only(querier.port);
+        let upstream = PortSet::only(sender.port);
         self.doubt(upstream);
-        let round = Round {
-            asked: forwarding - upstream,
+        let mut round = Round {
+            asked: reached - upstream,
             due: now + query.max_response + TRANSIT,
-            is_first: self.querier.is_none(),
+            is_first,
         };
-        self.querier = Some(querier);
-        self.round.get_or_insert(round).due
+        if let Some(open) = self.round {
+            if open.due <= round.due {
+                return Some(open.due);
+            }
+            round.is_first |= open.is_first;
+        }
+        if self.memberships().any(|it| it.has_v1_host(now)) {
+            round.due = round.due.max(now + DEFAULT_MAX_RESPONSE + TRANSIT);
+        }
+        // Hosts answer by the earlier of two deadlines (RFC 3376, 5.2).
+        let sooner = self.round.filter(|open| open.due <= round.due);
+        Some(self.round.insert(sooner.unwrap_or(round)).due)
+    }
+
+    /// A querier that has become slower gives more time to the listeners that are already known.
+    fn elect(&mut self, querier: Querier) {
+        let timeout = querier.membership_timeout;
+        let former = self.querier.replace(querier);
+        if former.is_some_and(|former| former.membership_timeout >= timeout) {
+            return;
+        }
+        let ports = self.groups.values_mut().flat_map(BTreeMap::values_mut);
+        for membership in ports.flat_map(BTreeMap::values_mut) {
+            if membership.stage != Stage::Ending {
+                membership.expires = membership.expires.max(membership.heard + timeout);
+            }
+        }
     }
 
     /// RFC 3376, 6.6.1, but only on ports where a host has left: on the others, one lost report
     /// would cut a stream for no gain. Returns when those ports lose the group.
     pub fn specific_query(&mut self, now: Instant, group: IpAddr, query: &Query) -> Instant {
-        let deadline = now + query.max_response * LAST_MEMBER_QUERIES + TRANSIT;
+        let deadline = now + query.max_response * query.robustness + TRANSIT;
         let ports = self
             .groups
             .get_mut(&group)
@@ -137,8 +206,8 @@ impl Segment {
         for (source, membership) in ports.flatten() {
             let is_asked = query.sources.is_empty()
                 || source.is_some_and(|source| query.sources.contains(&source));
-            if membership.leaving && is_asked {
-                membership.expires = membership.expires.min(deadline);
+            if membership.stage != Stage::Listening && is_asked {
+                membership.end_by(deadline);
             }
         }
         deadline
@@ -149,41 +218,37 @@ impl Segment {
         sources.is_some_and(|sources| sources.contains_key(&source))
     }
 
-    pub fn join(&mut self, group: IpAddr, port: PortNo, source: Option<IpAddr>, expires: Instant) {
-        let sources = self
-            .groups
-            .entry(group)
-            .or_default()
-            .entry(port)
-            .or_default();
-        sources.insert(
-            source,
-            Membership {
-                expires,
-                leaving: false,
-            },
-        );
+    pub fn join(&mut self, group: IpAddr, port: PortNo, source: Option<IpAddr>, new: Membership) {
+        let sources = self.groups.entry(group).or_default().entry(port);
+        let held = sources.or_default().entry(source).or_insert(new);
+        *held = Membership {
+            v1_host_until: held.v1_host_until.max(new.v1_host_until),
+            ..new
+        };
     }
 
-    /// Marks the sources that a host has `left`, and ends them `at_latest` if that is given.
+    /// Marks the sources that a host has `left`, and ends them now if `at_once`.
     pub fn leave(
         &mut self,
-        group: IpAddr,
-        port: PortNo,
+        now: Instant,
+        (group, port): (IpAddr, PortNo),
         left: impl Fn(Option<IpAddr>) -> bool,
-        at_latest: Option<Instant>,
+        at_once: bool,
     ) {
         let sources = self
             .groups
             .get_mut(&group)
             .and_then(|ports| ports.get_mut(&port));
-        for (_, membership) in sources
-            .into_iter()
-            .flatten()
-            .filter(|(source, _)| left(**source))
-        {
-            membership.leaving = true;
-            membership.expires = at_latest.unwrap_or(membership.expires);
+        for (&source, membership) in sources.into_iter().flatten() {
+            // RFC 3376, 7.3.2.
+            if !left(source) || membership.has_v1_host(now) {
+                continue;
+            }
+            if at_once {
+                membership.end_by(now);
+            } else if membership.stage == Stage::Listening {
+                membership.stage = Stage::Left;
+            }
         }
     }
 
@@ -195,6 +260,7 @@ impl Segment {
             self.lose_querier();
         }
         self.routers.retain(|_, expires| *expires > now);
+        self.proxies.retain(|_, expires| *expires > now);
         self.retain(|_, membership| membership.expires > now);
     }
 
@@ -203,6 +269,7 @@ impl Segment {
         self.memberships()
             .map(|membership| membership.expires)
             .chain(self.routers.values().copied())
+            .chain(self.proxies.values().copied())
             .chain(self.querier.map(|querier| querier.expires))
             .chain(self.round.map(|round| round.due))
             .min()

@@ -12,12 +12,12 @@ use std::{
 
 use crossbeam::channel::{Receiver, Sender, bounded};
 use parking_lot::Mutex;
-use trestle_dataplane::{
-    MAX_PORTS, Multicast, Policy, PortInfo, PortSet, PortState, Punt, PuntKind,
-};
+use trestle_dataplane::{Multicast, Policy, PortInfo, PortSet, PortState, Punt, PuntKind};
 
 use super::{
     RouterPort,
+    checkpoint::Checkpoint,
+    doubts::Doubts,
     machine::{Machine, Ports},
     metrics::Counters,
     report,
@@ -28,7 +28,8 @@ use crate::{
     metrics::Samples,
     report::Report,
     service::{Event, Service},
-    switch::Switch,
+    switch::{Slot, Switch},
+    system::boot_clock,
 };
 
 const QUEUE_LENGTH: usize = 4096;
@@ -36,6 +37,9 @@ const QUEUE_LENGTH: usize = 4096;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// Gathers a burst of reports into one table.
 const PAUSE_AFTER_TABLE: Duration = Duration::from_millis(10);
+/// A checkpoint that would only move timers waits this long. A successor floods until its first
+/// query has been answered, so it can do without them.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Snooping {
     switch: Arc<Switch>,
@@ -48,12 +52,16 @@ pub struct Snooping {
 
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Snooping>> {
     let (events, queue) = bounded(QUEUE_LENGTH);
+    let [overflows, counters @ ..] = switch.counters::<11>(Slot::Snooping);
+    let earlier: Checkpoint = switch.resume(Slot::Snooping).unwrap_or_default();
+    let config = switch.config().snooping.clone();
+    let machine = earlier.resume(Instant::now(), boot_clock(), config, overflows);
     let service = Arc::new(Snooping {
         switch: Arc::clone(switch),
         events,
         overrun: AtomicU64::new(0),
-        machine: Mutex::default(),
-        counters: Counters::default(),
+        machine: Mutex::new(machine),
+        counters: Counters(counters),
     });
     let shared = Arc::clone(&service);
     thread::Builder::new()
@@ -78,29 +86,42 @@ impl Snooping {
 
     fn run(&self, queue: &Receiver<Event>) {
         let mut doubts = Doubts::new(&self.switch);
-        // The supervisor empties the table whenever it starts a control process.
-        let mut published = Multicast::default();
+        // After a restart the data plane has what is left of the last table.
+        let mut published = (self.switch.control_restarts() == 0).then(Multicast::default);
+        let (mut kept, mut is_kept) = (Instant::now(), true);
         let mut first = None;
         loop {
             let config = self.switch.config().snooping.clone();
             let enabled = config.enabled;
             let mut machine = self.machine.lock();
             machine.configure(config);
-            let doubtful = doubts.poll(&self.switch) | PortSet(self.overrun.swap(0, Relaxed));
+            let overrun = PortSet(self.overrun.swap(0, Relaxed));
+            let doubtful = doubts.poll(&self.switch, Instant::now(), overrun);
+            let rows = rows_of(&machine);
             machine.catch_up(self.ports(), doubtful, |machine| {
                 for event in first.into_iter().chain(queue.try_iter().take(QUEUE_LENGTH)) {
                     if let Event::Frame(punt) = event {
                         self.hear(machine, &doubts.policy, &punt);
+                        is_kept = false;
                     }
                 }
             });
             machine.handle_timeout(Instant::now());
             let (table, deadline) = (machine.poll_table(), machine.poll_timeout());
+            let table = table.filter(|table| Some(table) != published.as_ref());
+            let is_due = !is_kept && kept.elapsed() >= CHECKPOINT_INTERVAL;
+            let has_changed = table.is_some() || rows != rows_of(&machine);
+            if has_changed || is_due {
+                (kept, is_kept) = (Instant::now(), true);
+                let checkpoint = Checkpoint::of(&machine, kept, boot_clock());
+                self.switch.keep(Slot::Snooping, &checkpoint);
+            }
             drop(machine);
 
-            if let Some(table) = table.filter(|table| *table != published) {
-                published = table;
-                self.switch.set_multicast(published.clone());
+            if let Some(table) = table {
+                self.switch.set_multicast(published.insert(table).clone());
+            }
+            if has_changed {
                 thread::sleep(PAUSE_AFTER_TABLE);
             }
             // The loop above may have swallowed the event that switches snooping on.
@@ -134,6 +155,7 @@ impl Snooping {
             always_router: those(&|_, port| port.snooping.router == RouterPort::Always),
             never_router: those(&|_, port| port.snooping.router == RouterPort::Never),
             fast_leave: those(&|_, port| port.snooping.fast_leave),
+            isolated: those(&|_, port| port.isolated),
         }
     }
 
@@ -158,68 +180,9 @@ impl Snooping {
     }
 }
 
-/// Watches for whatever may hide a listener from the machine.
-struct Doubts {
-    policy: Arc<Policy>,
-    punts_limited: [u64; MAX_PORTS],
-    topology_changes: u64,
-}
-
-impl Doubts {
-    fn new(switch: &Switch) -> Self {
-        Self {
-            policy: switch.policy(),
-            punts_limited: [0; MAX_PORTS],
-            topology_changes: 0,
-        }
-    }
-
-    /// The ports that have come into doubt since the last call.
-    fn poll(&mut self, switch: &Switch) -> PortSet {
-        let old = std::mem::replace(&mut self.policy, switch.policy());
-        let mut doubtful = self.changed_since(&old);
-        for &port in self.policy.ports.keys() {
-            let limited = switch
-                .tables()
-                .counters(port)
-                .punts_limited(PuntKind::Snoop);
-            if std::mem::replace(&mut self.punts_limited[port.index()], limited) != limited {
-                doubtful.insert(port);
-            }
-        }
-        // Listeners may now be behind other ports (RFC 4541, 2.1.1 (4)).
-        let tree = switch.stp().status();
-        let changes_before = std::mem::replace(&mut self.topology_changes, tree.topology_changes);
-        if changes_before == tree.topology_changes {
-            doubtful
-        } else {
-            PortSet::ALL
-        }
-    }
-
-    /// The ports that may now hear queries that they did not hear under the `old` policy.
-    fn changed_since(&self, old: &Arc<Policy>) -> PortSet {
-        let new = &self.policy;
-        if Arc::ptr_eq(old, new) {
-            return PortSet::EMPTY;
-        }
-        if (old.vlan_aware, old.mirror) != (new.vlan_aware, new.mirror) {
-            return PortSet::ALL;
-        }
-        let changed = new
-            .ports
-            .iter()
-            .filter(|&(port, settings)| old.ports.get(port) != Some(settings));
-        new.vlans.iter().fold(
-            changed.map(|(&port, _)| port).collect(),
-            |ports: PortSet, (id, vlan)| {
-                let before = old.vlans.get(id).copied().unwrap_or_default();
-                ports
-                    | (vlan.members - before.members)
-                    | PortSet(vlan.untagged.0 ^ before.untagged.0)
-            },
-        )
-    }
+/// Tells when listeners come or go in a VLAN without a querier, which is in no table.
+fn rows_of(machine: &Machine) -> [usize; 2] {
+    [machine.memberships(), machine.segments().count()]
 }
 
 impl Service for Snooping {

@@ -1,65 +1,79 @@
-//! Where snooped multicast goes (RFC 4541, section 2.1.2).
+//! Where snooped multicast goes (RFC 4541, section 2.1).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use hashbrown::HashMap;
 
 use crate::{
-    Multicast, PortSet, SnoopedVlan,
+    Multicast, PortSet,
     header::{Header, IPV4, IPV6},
 };
 
 const IGMP: u8 = 2;
 const HOP_BY_HOP: u8 = 0;
+const ROUTING: u8 = 43;
+const FRAGMENT: u8 = 44;
+const AUTHENTICATION: u8 = 51;
 const ICMPV6: u8 = 58;
+const DESTINATION_OPTIONS: u8 = 60;
 
 #[derive(Default)]
 pub(crate) struct Groups {
-    /// With their lists of groups moved to `members`.
-    vlans: HashMap<u16, SnoopedVlan>,
+    /// By VLAN and EtherType, where there is a querier.
+    segments: HashMap<(u16, u16), Segment>,
     members: HashMap<(u16, IpAddr), PortSet>,
 }
 
+struct Segment {
+    routers: PortSet,
+    flooded: PortSet,
+}
+
 enum Audience {
+    /// A query. A listener that is not asked would lose its groups, so no flood setting stops it.
+    Everyone,
     /// A report of the old kind, which silences every other host that hears it.
     Routers,
+    /// A leave, or a report of the new kind.
+    RoutersAndFlood,
     Members(IpAddr),
 }
 
 impl Groups {
     pub fn new(multicast: Multicast) -> Self {
         let mut groups = Self::default();
-        for mut vlan in multicast.vlans {
-            let members = std::mem::take(&mut vlan.groups).into_iter();
-            groups
-                .members
-                .extend(members.map(|(group, ports)| ((vlan.vlan, group), ports)));
-            groups.vlans.insert(vlan.vlan, vlan);
+        for vlan in multicast.vlans {
+            let (id, routers) = (vlan.vlan, vlan.routers);
+            let members = vlan.groups.iter();
+            (groups.members).extend(members.map(|&(group, ports)| ((id, group), ports)));
+            for (family, has_querier, flooded) in [
+                (IPV4, vlan.igmp_querier, vlan.igmp_flooded),
+                (IPV6, vlan.mld_querier, vlan.mld_flooded),
+            ] {
+                if has_querier {
+                    (groups.segments).insert((id, family), Segment { routers, flooded });
+                }
+            }
         }
         groups
     }
 
     /// The ports that want the frame, or `None` if it must flood to `flood`.
     pub fn ports(&self, vlan: u16, header: &Header<'_>, flood: PortSet) -> Option<PortSet> {
-        let snooped = self.vlans.get(&vlan)?;
-        let (audience, flooded) = match (header.ether_type, header.destination.0) {
-            (IPV4, [0x01, 0x00, 0x5e, ..]) if snooped.igmp_querier => {
-                (ipv4_audience(header.payload)?, snooped.igmp_flooded)
-            }
-            (IPV6, [0x33, 0x33, ..]) if snooped.mld_querier => {
-                (ipv6_audience(header.payload)?, snooped.mld_flooded)
-            }
+        let audience = match (header.ether_type, header.destination.0) {
+            (IPV4, [0x01, 0x00, 0x5e, ..]) => ipv4_audience(header.payload)?,
+            (IPV6, [0x33, 0x33, ..]) => ipv6_audience(header.payload)?,
             _ => return None,
         };
+        let segment = self.segments.get(&(vlan, header.ether_type));
         Some(match audience {
-            Audience::Routers => snooped.routers,
+            Audience::Everyone => PortSet::ALL,
+            Audience::Routers => segment?.routers,
+            Audience::RoutersAndFlood => segment?.routers | flood,
             Audience::Members(group) => {
-                let members = self
-                    .members
-                    .get(&(vlan, group))
-                    .copied()
-                    .unwrap_or_default();
-                members | snooped.routers | (flooded & flood)
+                let others = segment?.routers | (segment?.flooded & flood);
+                let members = self.members.get(&(vlan, group));
+                others | members.copied().unwrap_or_default()
             }
         })
     }
@@ -68,8 +82,12 @@ impl Groups {
 fn ipv4_audience(packet: &[u8]) -> Option<Audience> {
     let group = Ipv4Addr::from(*packet.get(16..)?.first_chunk::<4>()?);
     if packet[9] == IGMP {
-        let header_len = usize::from(packet[0] & 0x0f) * 4;
-        return matches!(packet.get(header_len)?, 0x12 | 0x16 | 0x17).then_some(Audience::Routers);
+        return match packet.get(usize::from(packet[0] & 0x0f) * 4)? {
+            0x11 => Some(Audience::Everyone),
+            0x12 | 0x16 => Some(Audience::Routers),
+            0x17 | 0x22 => Some(Audience::RoutersAndFlood),
+            _ => None,
+        };
     }
     let link_local = matches!(group.octets(), [224, 0, 0, _]);
     (group.is_multicast() && !link_local).then_some(Audience::Members(group.into()))
@@ -77,9 +95,11 @@ fn ipv4_audience(packet: &[u8]) -> Option<Audience> {
 
 fn ipv6_audience(packet: &[u8]) -> Option<Audience> {
     let group = Ipv6Addr::from(*packet.get(24..)?.first_chunk::<16>()?);
-    if packet[6] == HOP_BY_HOP && *packet.get(40)? == ICMPV6 {
-        let options_len = (usize::from(*packet.get(41)?) + 1) * 8;
-        return matches!(packet.get(40 + options_len)?, 131 | 132).then_some(Audience::Routers);
+    match mld_type(packet) {
+        Some(130) => return Some(Audience::Everyone),
+        Some(131) => return Some(Audience::Routers),
+        Some(132 | 143) => return Some(Audience::RoutersAndFlood),
+        _ => {}
     }
     // Neighbour discovery must work even for a host whose report was lost.
     let always_flooded = matches!(
@@ -87,4 +107,23 @@ fn ipv6_audience(packet: &[u8]) -> Option<Audience> {
         [0xff02, 0, 0, 0, 0, 0, 0, _] | [0xff02, 0, 0, 0, 0, 1, 0xff00..=0xffff, _]
     );
     (group.is_multicast() && !always_flooded).then_some(Audience::Members(group.into()))
+}
+
+/// The type of an ICMPv6 message behind a hop-by-hop header, and any others that follow that.
+fn mld_type(packet: &[u8]) -> Option<u8> {
+    let (mut next, mut rest) = (*packet.get(6)?, packet.get(40..)?);
+    if next != HOP_BY_HOP {
+        return None;
+    }
+    while next != ICMPV6 {
+        let &[after, length, offset_high, offset_low] = rest.first_chunk()?;
+        let length = match next {
+            HOP_BY_HOP | ROUTING | DESTINATION_OPTIONS => (usize::from(length) + 1) * 8,
+            AUTHENTICATION => (usize::from(length) + 2) * 4,
+            FRAGMENT if offset_high == 0 && offset_low < 8 => 8,
+            _ => return None,
+        };
+        (next, rest) = (after, rest.get(length..)?);
+    }
+    rest.first().copied()
 }

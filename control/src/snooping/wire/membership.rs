@@ -1,11 +1,19 @@
 //! IGMP (RFC 1112, 2236 and 3376) and MLD (RFC 2710 and 3810), which differ little but in widths.
 
-use std::{net::IpAddr, time::Duration};
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    time::Duration,
+};
 
-use super::{Error, Interest, Message, Protocol, Query, Reader, Record};
+use super::{
+    DEFAULT_MAX_RESPONSE, Error, Interest, Message, Protocol, Query, Reader, Record, Version,
+};
 
-/// IGMPv1 queries do not say how long hosts may take.
-const IGMPV1_MAX_RESPONSE: Duration = Duration::from_secs(10);
+pub const IGMPV3_REPORT: u8 = 0x22;
+pub const MLDV2_REPORT: u8 = 143;
+/// RFC 3376, 8.1 and 8.2.
+const DEFAULT_ROBUSTNESS: u32 = 2;
+const DEFAULT_INTERVAL_SECONDS: u32 = 125;
 
 pub fn igmp(message: &[u8]) -> Result<Message, Error> {
     let mut body = Reader(message);
@@ -14,16 +22,18 @@ pub fn igmp(message: &[u8]) -> Result<Message, Error> {
     match kind {
         0x11 => {
             let group = body.address(protocol)?;
-            let max_response = match (body.0.is_empty(), code) {
-                (true, 0) => IGMPV1_MAX_RESPONSE,
-                (true, _) => Duration::from_millis(100) * code.into(),
-                (false, _) => Duration::from_millis(100) * decode_time(code.into(), 4),
-            };
-            query(group, max_response, body)
+            let tenths = |count: u32| Duration::from_millis(100) * count;
+            match (body.0.is_empty(), code) {
+                // IGMPv1 has only general queries, and its hosts ignore the group field.
+                (true, 0) => query(Ipv4Addr::UNSPECIFIED.into(), DEFAULT_MAX_RESPONSE, body),
+                (true, _) => query(group, tenths(code.into()), body),
+                (false, _) => query(group, tenths(decode_time(code.into(), 4)), body),
+            }
         }
-        0x12 | 0x16 => old_report(Interest::Any, body.address(protocol)?),
-        0x17 => old_report(Interest::Only, body.address(protocol)?),
-        0x22 => report(protocol, body),
+        0x12 => old_report(Version::V1, Interest::Any, body.address(protocol)?),
+        0x16 => old_report(Version::V2, Interest::Any, body.address(protocol)?),
+        0x17 => old_report(Version::V2, Interest::Only, body.address(protocol)?),
+        IGMPV3_REPORT => report(protocol, body),
         0x30 => Ok(Message::Router),
         _ => Ok(Message::Other),
     }
@@ -45,11 +55,11 @@ pub fn mld(message: &[u8]) -> Result<Message, Error> {
             };
             match kind {
                 130 => query(group, Duration::from_millis(milliseconds.into()), body),
-                131 => old_report(Interest::Any, group),
-                _ => old_report(Interest::Only, group),
+                131 => old_report(Version::V2, Interest::Any, group),
+                _ => old_report(Version::V2, Interest::Only, group),
             }
         }
-        143 => report(protocol, body),
+        MLDV2_REPORT => report(protocol, body),
         151 => Ok(Message::Router),
         _ => Ok(Message::Other),
     }
@@ -62,7 +72,15 @@ fn query(group: IpAddr, max_response: Duration, mut rest: Reader) -> Result<Mess
     }
     let [flags, interval] = rest.array()?;
     let count = rest.u16()?;
-    let robustness = u32::from(flags & 0x07);
+    // RFC 3376, 4.1.6 and 4.1.7: a zero in either field stands for its default.
+    let robustness = match u32::from(flags & 0x07) {
+        0 => DEFAULT_ROBUSTNESS,
+        given => given,
+    };
+    let interval = match decode_time(interval.into(), 4) {
+        0 if robustness > DEFAULT_ROBUSTNESS => DEFAULT_INTERVAL_SECONDS,
+        given => given,
+    };
     Ok(Message::Query(Query {
         group: (!group.is_unspecified())
             .then(|| multicast(group))
@@ -70,17 +88,20 @@ fn query(group: IpAddr, max_response: Duration, mut rest: Reader) -> Result<Mess
         sources: rest.addresses(Protocol::of(group), count)?,
         max_response,
         suppress: flags & 0x08 != 0,
-        patience: Duration::from_secs((robustness * decode_time(interval.into(), 4)).into()),
+        robustness: robustness.max(DEFAULT_ROBUSTNESS),
+        patience: Duration::from_secs((robustness * interval).into()),
+        // RFC 3376, 4.1.8: a general query has no sources.
+        is_answered: count == 0 || !group.is_unspecified(),
     }))
 }
 
-fn old_report(interest: Interest, group: IpAddr) -> Result<Message, Error> {
+fn old_report(version: Version, interest: Interest, group: IpAddr) -> Result<Message, Error> {
     let group = multicast(group)?;
     Ok(Message::Report(vec![Record {
         interest,
         group,
         sources: Vec::new(),
-        silences: interest == Interest::Any,
+        version,
     }]))
 }
 
@@ -101,12 +122,13 @@ fn report(protocol: Protocol, mut body: Reader) -> Result<Message, Error> {
             // RFC 3376, 4.2.12: a record of an unknown type is ignored.
             _ => continue,
         };
-        records.push(Record {
+        // One bad record must not cost the host its other groups.
+        records.extend(group.is_multicast().then_some(Record {
             interest,
-            group: multicast(group)?,
+            group,
             sources,
-            silences: false,
-        });
+            version: Version::V3,
+        }));
     }
     Ok(Message::Report(records))
 }

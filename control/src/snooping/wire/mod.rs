@@ -7,9 +7,12 @@ mod membership;
 #[cfg(test)]
 mod tests;
 
-use std::{net::IpAddr, time::Duration};
+use std::{
+    net::{IpAddr, Ipv4Addr, Ipv6Addr},
+    time::Duration,
+};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use self::ip::Datagram;
 
@@ -17,8 +20,15 @@ const IGMP: u8 = 2;
 const ICMPV6: u8 = 58;
 const PIM: u8 = 103;
 const PIM_V2_HELLO: u8 = 0x20;
+const ALL_HOSTS: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::new(224, 0, 0, 1)),
+    IpAddr::V6(Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1)),
+];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+/// The default of RFC 3376, 8.3. IGMPv1 hosts take this long, whatever a query says.
+pub const DEFAULT_MAX_RESPONSE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Protocol {
     Igmp,
@@ -63,6 +73,8 @@ pub enum Message {
     Query(Query),
     /// A report or a leave of any version, in the terms of IGMPv3 (RFC 3376, 7.3.2).
     Report(Vec<Record>),
+    /// A report that cannot be read, because it is a jumbo frame or comes in fragments.
+    PartialReport,
     /// A PIM hello or a multicast router advertisement (RFC 4286).
     Router,
     Other,
@@ -76,8 +88,12 @@ pub struct Query {
     pub max_response: Duration,
     /// The S flag: a listener has already answered, so timers stay as they are.
     pub suppress: bool,
-    /// The robustness variable times the query interval; zero before IGMPv3 and MLDv2.
+    /// How many times the querier asks before it gives up.
+    pub robustness: u32,
+    /// The robustness variable times the query interval; zero if the query does not say.
     pub patience: Duration,
+    /// False if hosts ignore a query like this one, so that their silence means nothing.
+    pub is_answered: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -85,8 +101,22 @@ pub struct Record {
     pub interest: Interest,
     pub group: IpAddr,
     pub sources: Vec<IpAddr>,
-    /// A report of IGMPv1, IGMPv2 or MLDv1: a listener that hears it does not send its own.
-    pub silences: bool,
+    pub version: Version,
+}
+
+/// The version of IGMP that a record came in. MLDv1 is as IGMPv2, and MLDv2 as IGMPv3.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Version {
+    V1,
+    V2,
+    V3,
+}
+
+impl Record {
+    /// Whether a listener that hears it does not send its own.
+    pub fn silences(&self) -> bool {
+        self.version != Version::V3 && self.interest == Interest::Any
+    }
 }
 
 /// What a record says about its sources.
@@ -105,7 +135,12 @@ pub enum Interest {
 impl Packet {
     pub fn parse(frame: &[u8]) -> Result<Self, Error> {
         let datagram = Datagram::parse(frame)?;
-        let message = match (Protocol::of(datagram.source), datagram.protocol) {
+        let mut message = match (Protocol::of(datagram.source), datagram.protocol) {
+            _ if !datagram.is_whole => match (datagram.protocol, datagram.payload) {
+                (IGMP, [membership::IGMPV3_REPORT, ..])
+                | (ICMPV6, [membership::MLDV2_REPORT, ..]) => Message::PartialReport,
+                _ => Message::Other,
+            },
             (Protocol::Igmp, IGMP) => membership::igmp(datagram.checked_payload()?)?,
             (Protocol::Mld, ICMPV6) => membership::mld(datagram.checked_payload()?)?,
             (_, PIM) if datagram.payload.first() == Some(&PIM_V2_HELLO) => {
@@ -114,6 +149,12 @@ impl Packet {
             }
             _ => Message::Other,
         };
+        if let Message::Query(query) = &mut message {
+            // A host never sees what is sent to a group that it has not joined.
+            let to = datagram.destination;
+            query.is_answered &=
+                datagram.may_query && (ALL_HOSTS.contains(&to) || query.group == Some(to));
+        }
         Ok(Self {
             tag: datagram.tag,
             source: datagram.source,

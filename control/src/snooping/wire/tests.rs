@@ -41,6 +41,8 @@ fn query(group: Option<&str>, max_response_ms: u64, patience_seconds: u64) -> Me
         sources: Vec::new(),
         max_response: Duration::from_millis(max_response_ms),
         suppress: false,
+        robustness: 2,
+        is_answered: true,
         patience: Duration::from_secs(patience_seconds),
     })
 }
@@ -51,16 +53,16 @@ fn report(interest: Interest, group: &str, sources: &[&str]) -> Message {
         interest,
         group: ip(group),
         sources,
-        silences: false,
+        version: Version::V3,
     }])
 }
 
-fn silencing_report(group: &str) -> Message {
+fn old_report(interest: Interest, group: &str) -> Message {
     Message::Report(vec![Record {
-        interest: Interest::Any,
+        interest,
         group: ip(group),
         sources: Vec::new(),
-        silences: true,
+        version: Version::V2,
     }])
 }
 
@@ -68,11 +70,15 @@ fn silencing_report(group: &str) -> Message {
 fn frames_from_linux_parse_and_do_not_when_cut_or_damaged() {
     for (hex, source, message) in [
         (IGMPV2_QUERY, "10.0.0.1", query(None, 10_000, 0)),
-        (IGMPV2_REPORT, "10.0.0.2", silencing_report("239.1.2.3")),
+        (
+            IGMPV2_REPORT,
+            "10.0.0.2",
+            old_report(Interest::Any, "239.1.2.3"),
+        ),
         (
             IGMPV2_LEAVE,
             "10.0.0.2",
-            report(Interest::Only, "239.1.2.3", &[]),
+            old_report(Interest::Only, "239.1.2.3"),
         ),
         (
             IGMPV3_GROUP_QUERY,
@@ -87,7 +93,7 @@ fn frames_from_linux_parse_and_do_not_when_cut_or_damaged() {
         (
             MLDV1_DONE,
             "fe80::ff:fe00:2",
-            report(Interest::Only, "ff15::7", &[]),
+            old_report(Interest::Only, "ff15::7"),
         ),
         (MLDV2_QUERY, "fe80::ff:fe00:1", query(None, 10_000, 250)),
         (
@@ -156,6 +162,21 @@ fn less_common_messages_parse() {
             "11ff0000 00000000 01ff0000",
             Ok(query(None, 3_174_400, 31_744)),
         ),
+        // IGMPv1 has no use for the group field.
+        ("11000000 0a000001", Ok(query(None, 10_000, 0))),
+        // A robustness of zero stands for two.
+        ("11640000 00000000 00c80000", Ok(query(None, 10_000, 6144))),
+        (
+            "11000000 00000000 0a000000 ffff",
+            Ok(Message::Query(Query {
+                suppress: true,
+                ..parsed_query("11000000 00000000 00000000")
+            })),
+        ),
+        (
+            "22000000 00000002 04000000 0a000001 04000000 e8000001",
+            Ok(report(Interest::Any, "232.0.0.1", &[])),
+        ),
         // RFC 3376, 7.1: a query of ten bytes belongs to no version.
         ("11640000 00000000 0000", Err(Error::Malformed)),
         ("16000000 0a000001", Err(Error::Malformed)),
@@ -167,6 +188,40 @@ fn less_common_messages_parse() {
         ("13000000 00000000", Ok(Message::Other)),
     ] {
         assert_eq!(membership::igmp(&bytes(hex)), message, "{hex}");
+    }
+}
+
+fn parsed_query(hex: &str) -> Query {
+    match membership::igmp(&bytes(hex)) {
+        Ok(Message::Query(query)) => query,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_query_without_an_interval_has_the_default_for_each_of_its_tries() {
+    let query = parsed_query("11640000 00000000 07000000");
+    assert_eq!((query.robustness, query.patience.as_secs()), (7, 875));
+}
+
+#[test]
+fn only_the_start_of_a_jumbo_or_fragmented_report_is_recognized() {
+    let mut jumbo = bytes(MLDV2_JOIN);
+    jumbo[18..20].copy_from_slice(&4000u16.to_be_bytes());
+    jumbo.resize(1600, 0);
+    let fragment = |offset_and_more: u8| {
+        let mut frame = bytes(MLDV2_JOIN);
+        (frame[19], frame[54]) = (frame[19] + 8, 44);
+        frame.splice(62..62, [58, 0, 0, offset_and_more, 0, 0, 0, 1]);
+        frame
+    };
+    for (frame, message) in [
+        (jumbo, Message::PartialReport),
+        (fragment(0), report(Interest::Any, "ff15::7", &[])),
+        (fragment(1), Message::PartialReport),
+        (fragment(8), Message::Other),
+    ] {
+        assert_eq!(Packet::parse(&frame).unwrap().message, message);
     }
 }
 

@@ -137,6 +137,10 @@ impl Model {
 
     /// `None` where snooping has no say.
     fn listens(&self, port: PortNo, vlan: u16, frame: &Frame) -> Option<bool> {
+        let hidden = !matches!(frame.tags[..], [] | [(CUSTOMER_TAG, _)]);
+        if matches!(frame.content, Content::Query(_)) && !hidden {
+            return Some(true);
+        }
         let snooped = self
             .multicast
             .vlans
@@ -152,7 +156,6 @@ impl Model {
         let is_data = frame.content == Content::Data(group);
         let for_everyone =
             ["224.0.0.251", "ff02::1", "ff02::1:ff00:1"].contains(&&*group.to_string());
-        let hidden = !matches!(frame.tags[..], [] | [(CUSTOMER_TAG, _)]);
         let joined = snooped
             .groups
             .iter()

@@ -1,5 +1,11 @@
 //! Snooping between the kernel's IGMP and MLD hosts and the Linux bridge's querier.
 
+mod conversations;
+mod differences;
+mod messages;
+mod restart;
+mod twins;
+
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
 
 use serde_json::json;
@@ -146,7 +152,9 @@ fn groups_follow_igmpv3_and_mldv2_listeners_once_there_is_a_querier() {
         &[],
         PIM_HELLO,
     ));
-    network.groups_come_to_reach(&[1, 2]);
+    wait_for_eq("the reach of the groups", [&[1, 2][..], &[1]], || {
+        GROUPS.map(|group| network.reach(group))
+    });
     network
         .bridge
         .cli("set port.p2.snooping.router never port.p3.snooping.router always");
@@ -179,4 +187,30 @@ fn older_listeners_keep_their_groups_through_a_restart_of_the_control_process() 
         network.reach(unregistered)
     });
     assert_eq!(GROUPS.map(|group| network.reach(group)), [EVERY_HOST; 2]);
+}
+
+/// The control process gets only the start of a jumbo frame, and so cannot check it.
+#[test]
+fn a_listener_whose_report_is_a_jumbo_frame_gets_its_groups() {
+    use messages::{Family::V4, IS_EXCLUDE, Packet, record};
+    let (mut bridge, hosts) = Bridge::with_hosts::<2>();
+    for (port, host) in (1..).zip(&hosts) {
+        bridge.ip(&format!("link set p{port} mtu 3000"));
+        host.ip("link set eth0 mtu 3000");
+    }
+    bridge.configure("[snooping]\nenabled = true\n");
+    bridge.start("--no-stp p1 p2");
+    let [router, listener] = hosts.each_ref().map(Host::wire);
+    router.send(&Packet::old_query(V4.host(1), None, 1).frame(station(1)));
+    wait_for_eq("the flooded ports", json!([]), || {
+        bridge.show("multicast")["vlans"][0]["flooded_ports"].take()
+    });
+
+    let records = Vec::from_iter((0..=255).map(|it| record(IS_EXCLUDE, V4.group(it), &[], 0)));
+    listener.send(&Packet::report(V4.host(2), &records).frame(station(2)));
+    let data = Packet::data(V4.source(1), V4.group(255)).frame(station(1));
+    wait_until("the last group arrives", || {
+        router.send(&data);
+        listener.drain().contains(&data)
+    });
 }

@@ -1,149 +1,6 @@
-//! Conversations with the machine, on a clock that jumps from one deadline to the next.
+//! Listeners, routers and ports as they usually behave.
 
-use std::{
-    net::IpAddr,
-    time::{Duration, Instant},
-};
-
-use trestle_dataplane::{Multicast, PortNo, PortSet};
-
-use super::{
-    Config,
-    machine::{Machine, Ports},
-    wire::{Interest, Message, Query, Record},
-};
-
-const GROUP: &str = "239.1.2.3";
-const ROUTER: &str = "10.0.0.1";
-const EVERY_PORT: [u8; 4] = [1, 2, 3, 4];
-
-fn ip(address: &str) -> IpAddr {
-    address.parse().unwrap()
-}
-
-fn set(ports: &[u8]) -> PortSet {
-    ports.iter().filter_map(|&port| PortNo::new(port)).collect()
-}
-
-fn general_query() -> Query {
-    Query {
-        group: None,
-        sources: Vec::new(),
-        max_response: Duration::from_secs(10),
-        suppress: false,
-        patience: Duration::ZERO,
-    }
-}
-
-fn specific_query(sources: &[&str]) -> Query {
-    Query {
-        group: Some(ip(GROUP)),
-        sources: sources.iter().copied().map(ip).collect(),
-        max_response: Duration::from_secs(1),
-        ..general_query()
-    }
-}
-
-/// Four ports, with the querier on port 1.
-struct Bridge {
-    machine: Machine,
-    now: Instant,
-    vlan: u16,
-    /// Whether reports are of IGMPv2 and MLDv1.
-    old_hosts: bool,
-    table: Multicast,
-}
-
-impl Bridge {
-    fn new(config: Config) -> Self {
-        let mut machine = Machine::default();
-        machine.configure(Config {
-            enabled: true,
-            ..config
-        });
-        machine.set_ports(Ports {
-            forwarding: set(&EVERY_PORT),
-            ..Ports::default()
-        });
-        Self {
-            machine,
-            now: Instant::now(),
-            vlan: 1,
-            old_hosts: false,
-            table: Multicast::default(),
-        }
-    }
-
-    /// After one round of query and answers, in which port 2 joined the group.
-    fn settled(config: Config) -> Self {
-        let mut bridge = Self::new(config);
-        bridge.query(general_query());
-        bridge.report(2, Interest::Any, GROUP, &[]);
-        bridge.wait(11);
-        assert_eq!(bridge.egress(GROUP), [1, 2]);
-        bridge
-    }
-
-    fn change_ports(&mut self, change: impl FnOnce(&mut Ports)) {
-        let mut ports = self.machine.ports();
-        change(&mut ports);
-        self.machine.set_ports(ports);
-    }
-
-    fn hear(&mut self, port: u8, source: &str, message: Message) {
-        let port = PortNo::new(port).unwrap();
-        self.machine
-            .handle_message(self.now, port, self.vlan, ip(source), &message);
-        self.wait(0);
-    }
-
-    fn query(&mut self, query: Query) {
-        self.hear(1, ROUTER, Message::Query(query));
-    }
-
-    fn report(&mut self, port: u8, interest: Interest, group: &str, sources: &[&str]) {
-        let sources = sources.iter().copied().map(ip).collect();
-        let record = Record {
-            interest,
-            group: ip(group),
-            sources,
-            silences: self.old_hosts && interest == Interest::Any,
-        };
-        // RFC 4541, 2.1.1 (2): a report needs no source address.
-        let source = if record.group.is_ipv4() {
-            "0.0.0.0"
-        } else {
-            "::"
-        };
-        self.hear(port, source, Message::Report(vec![record]));
-    }
-
-    fn wait(&mut self, seconds: u64) {
-        self.now += Duration::from_secs(seconds);
-        while let Some(deadline) = self.machine.poll_timeout().filter(|&at| at <= self.now) {
-            self.machine.handle_timeout(deadline);
-        }
-    }
-
-    /// Where the table that the machine last gave out sends `group`.
-    fn egress(&mut self, group: &str) -> Vec<u8> {
-        if let Some(table) = self.machine.poll_table() {
-            self.table = table;
-        }
-        let group = ip(group);
-        let vlan = self.table.vlans.iter().find(|vlan| vlan.vlan == self.vlan);
-        let ports = vlan.map_or(PortSet::ALL, |vlan| {
-            let members = vlan.groups.iter().find(|&&(address, _)| address == group);
-            let wanted = vlan.routers | members.map_or(PortSet::EMPTY, |&(_, ports)| ports);
-            match group {
-                IpAddr::V4(_) if vlan.igmp_querier => wanted | vlan.igmp_flooded,
-                IpAddr::V6(_) if vlan.mld_querier => wanted | vlan.mld_flooded,
-                _ => PortSet::ALL,
-            }
-        });
-        (ports & set(&EVERY_PORT)).iter().map(PortNo::get).collect()
-    }
-}
+use super::*;
 
 #[test]
 fn multicast_floods_until_a_query_has_been_answered_and_after_the_querier_is_gone() {
@@ -174,7 +31,7 @@ fn multicast_floods_until_a_query_has_been_answered_and_after_the_querier_is_gon
 #[test]
 fn an_old_report_that_may_have_flooded_prunes_no_listener_that_it_silenced() {
     let mut bridge = Bridge::new(Config::default());
-    bridge.old_hosts = true;
+    bridge.version = Version::V2;
     for _each_new_querier in 0..2 {
         // Port 3 listens too, but hears port 2's answer.
         bridge.query(general_query());
@@ -198,15 +55,6 @@ fn a_report_that_is_missed_in_the_first_round_leaves_every_port_flooded() {
     bridge.machine.doubt(set(&[2]));
     bridge.wait(11);
     assert_eq!(bridge.egress(GROUP), EVERY_PORT);
-}
-
-#[test]
-fn a_query_without_a_routers_address_makes_no_querier() {
-    let mut bridge = Bridge::new(Config::default());
-    for source in ["0.0.0.0", "::", "2001:db8::1"] {
-        bridge.hear(1, source, Message::Query(general_query()));
-    }
-    assert_eq!(bridge.machine.segments().count(), 0);
 }
 
 #[test]

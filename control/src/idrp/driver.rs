@@ -3,6 +3,7 @@
 use std::{
     collections::BTreeMap,
     io,
+    net::Ipv4Addr,
     os::fd::AsFd,
     sync::{
         Arc,
@@ -17,7 +18,7 @@ use trestle_dataplane::Doorbell;
 
 use super::{
     config::Config,
-    connection::State,
+    connection::{KeptConnection, State},
     kernel::KernelRoutes,
     link::Link,
     peer::Incident,
@@ -26,7 +27,10 @@ use super::{
     status::Status,
     traps,
 };
-use crate::switch::Switch;
+use crate::{
+    switch::{Slot, Switch},
+    system::boot_clock,
+};
 
 /// Packets read in one turn, so that a flood cannot hold up timers or readers.
 const BURST: usize = 64;
@@ -51,9 +55,14 @@ pub struct Driver {
 }
 
 impl Shared {
-    pub fn new() -> io::Result<Self> {
+    pub fn new(switch: &Switch) -> io::Result<Self> {
+        let mut status = Status::new();
+        [status.kernel_refusals] = switch.counters(Slot::Idrp);
+        if let Some(kept) = switch.resume(Slot::Idrp) {
+            (status.speaker).resume(Instant::now(), boot_clock(), &switch.config().idrp, kept);
+        }
         Ok(Self {
-            status: Mutex::new(Status::new()),
+            status: Mutex::new(status),
             bell: Doorbell::new()?,
             woken: AtomicBool::new(true),
             stopping: AtomicBool::new(false),
@@ -94,7 +103,7 @@ impl Driver {
         loop {
             if self.shared.was_woken() {
                 if self.shared.stopping.load(Ordering::SeqCst) {
-                    return self.configure(&Config::default());
+                    return self.stop();
                 }
                 self.configure(&self.switch.config().idrp);
             }
@@ -107,6 +116,20 @@ impl Driver {
         }
     }
 
+    /// Says goodbye. The counters stay, since a successor may follow. The routes go with `self`.
+    fn stop(self) {
+        let speaker = &mut self.shared.status.lock().speaker;
+        let mut checkpoint = speaker.checkpoint(Instant::now(), boot_clock());
+        checkpoint
+            .connections
+            .values_mut()
+            .for_each(KeptConnection::close);
+        self.switch.keep(Slot::Idrp, &checkpoint);
+        speaker.handle_config(Instant::now(), &Config::default());
+        let packets = take_packets(speaker);
+        self.send(speaker, packets);
+    }
+
     fn configure(&mut self, config: &Config) {
         self.config = config.clone();
         let mut status = self.shared.status.lock();
@@ -114,6 +137,8 @@ impl Driver {
         if config.rdi.is_none() {
             self.flush(&mut status.speaker);
             self.socket = None;
+        } else {
+            self.keep(&status.speaker);
         }
         drop(status);
         if self.kernel.as_ref().map(KernelRoutes::table) != config.kernel_table {
@@ -148,8 +173,13 @@ impl Driver {
         let Some(kernel) = self.kernel.as_mut().filter(|kernel| !kernel.is_busy()) else {
             return;
         };
-        let wanted = self.shared.status.lock().speaker.next_hops().collect();
-        if let Err(error) = kernel.audit(wanted) {
+        let status = self.shared.status.lock();
+        let (wanted, is_whole) = (
+            status.speaker.next_hops().collect(),
+            !status.speaker.is_resuming(),
+        );
+        drop(status);
+        if let Err(error) = kernel.audit(wanted, is_whole) {
             self.complain(format!("cannot read the kernel's routes: {error}"));
         }
     }
@@ -172,8 +202,22 @@ impl Driver {
         speaker.poll_timeout()
     }
 
+    /// A successor must know of every number that a peer has seen, so the checkpoint comes first.
     fn flush(&self, speaker: &mut Speaker) {
-        while let Some((peer, pdu)) = speaker.poll_transmit(Instant::now()) {
+        let packets = take_packets(speaker);
+        self.keep(speaker);
+        self.send(speaker, packets);
+    }
+
+    fn keep(&self, speaker: &Speaker) {
+        (self.switch).keep(
+            Slot::Idrp,
+            &speaker.checkpoint(Instant::now(), boot_clock()),
+        );
+    }
+
+    fn send(&self, speaker: &mut Speaker, packets: Vec<(Ipv4Addr, Vec<u8>)>) {
+        for (peer, pdu) in packets {
             if let Some(Err(error)) = self.socket.as_ref().map(|socket| socket.send(peer, &pdu)) {
                 debug!("idrp: cannot send to {peer}: {error}");
             }
@@ -190,7 +234,7 @@ impl Driver {
         let refused = self.kernel.as_mut().map_or(Vec::new(), KernelRoutes::step);
         let mut status = self.shared.status.lock();
         status.kernel_routes = self.kernel.as_ref().map_or(0, KernelRoutes::installed);
-        status.kernel_refusals += refused.len() as u64;
+        refused.iter().for_each(|_| status.kernel_refusals.add());
         drop(status);
         if let Some((prefix, error)) = refused.first() {
             debug!("idrp: the kernel refused the route to {prefix}: {error}");
@@ -217,6 +261,10 @@ impl Driver {
         let wait = deadline.map(|at| at.saturating_duration_since(Instant::now()));
         (self.shared.bell).wait(self.socket.iter().map(AsFd::as_fd), wait);
     }
+}
+
+fn take_packets(speaker: &mut Speaker) -> Vec<(Ipv4Addr, Vec<u8>)> {
+    std::iter::from_fn(|| speaker.poll_transmit(Instant::now())).collect()
 }
 
 fn log(alert: &Alert) {

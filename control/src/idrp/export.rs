@@ -1,4 +1,4 @@
-//! What one peer has been told, its Adj-RIB-Out, and the UPDATEs that keep it current (7.17).
+//! What one peer has been told, one Adj-RIB-Out, and the UPDATEs that keep it current (7.17).
 //!
 //! UPDATEs are made only when the peer has credit for them, so a slow peer costs at most one entry
 //! for each prefix that we or it hold, however often routes change.
@@ -12,15 +12,19 @@ use std::{
 use ipnet::Ipv4Net;
 
 use super::{
+    rib::{Rib, Ribs},
     routes::RouteTable,
     wire::{Attributes, Body, Refresh, Route, Update},
 };
 
 /// Prefixes looked at in one go: enough to fill UPDATEs, few enough to keep each call short.
 const BATCH: usize = 2048;
+/// A route's identifier has its RIB above these bits, so that no two on a connection are the same.
+const ID_BITS: u32 = 30;
 
 #[derive(Default)]
 pub struct Export {
+    rib: Rib,
     told: RouteTable,
     stale: BTreeSet<Ipv4Net>,
     ready: VecDeque<Body>,
@@ -29,6 +33,13 @@ pub struct Export {
 }
 
 impl Export {
+    pub fn new(rib: Rib) -> Self {
+        Self {
+            rib,
+            ..Self::default()
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.told.len()
     }
@@ -54,7 +65,7 @@ impl Export {
     }
 
     pub fn request_refresh(&mut self) {
-        let request = Body::Refresh(Refresh::Request);
+        let request = self.refresh(Refresh::Request);
         if self.ready.front() != Some(&request) {
             self.ready.push_front(request);
         }
@@ -63,9 +74,9 @@ impl Export {
     /// 7.10.3: tells everything again, between a start and an end.
     pub fn start_refresh(&mut self) {
         self.stale.extend(mem::take(&mut self.told).prefixes());
-        let request = Body::Refresh(Refresh::Request);
+        let request = self.refresh(Refresh::Request);
         self.ready.retain(|body| *body == request);
-        self.ready.push_back(Body::Refresh(Refresh::Start));
+        self.ready.push_back(self.refresh(Refresh::Start));
         self.refreshing = true;
     }
 
@@ -78,8 +89,18 @@ impl Export {
         while self.ready.is_empty() && !self.stale.is_empty() {
             self.prepare(max_len, &offer);
         }
-        let end = || mem::take(&mut self.refreshing).then_some(Body::Refresh(Refresh::End));
-        self.ready.pop_front().or_else(end)
+        let end = self.refresh(Refresh::End);
+        (self.ready.pop_front()).or_else(|| mem::take(&mut self.refreshing).then_some(end))
+    }
+
+    /// As [`poll`](Self::poll), while our own routes are not fit to be told.
+    pub fn poll_request(&mut self) -> Option<Body> {
+        let request = self.refresh(Refresh::Request);
+        self.ready.pop_front_if(|body| *body == request)
+    }
+
+    fn refresh(&self, opcode: Refresh) -> Body {
+        Body::Refresh(opcode, Ribs::only(self.rib))
     }
 
     fn prepare(&mut self, max_len: u16, offer: impl Fn(Ipv4Net) -> Option<Attributes>) {
@@ -123,9 +144,12 @@ impl Export {
         attributes: Arc<Attributes>,
         prefixes: Vec<Ipv4Net>,
     ) {
-        self.last_id = self.last_id.wrapping_add(1);
-        while self.told.route(self.last_id).is_some() {
-            self.last_id = self.last_id.wrapping_add(1);
+        loop {
+            self.last_id =
+                (self.rib as u32) << ID_BITS | (self.last_id.wrapping_add(1) % (1 << ID_BITS));
+            if self.told.route(self.last_id).is_none() {
+                break;
+            }
         }
         let route = Route {
             id: self.last_id,
@@ -137,7 +161,11 @@ impl Export {
     }
 
     fn queue(&mut self, withdrawn: Vec<u32>, route: Option<Route>) {
-        let update = Update { withdrawn, route };
+        let update = Update {
+            withdrawn,
+            route,
+            others: Vec::new(),
+        };
         self.ready.push_back(Body::Update(update));
     }
 }

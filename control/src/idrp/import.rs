@@ -62,10 +62,10 @@ impl Import {
         self.staged = Some(RouteTable::default());
     }
 
-    pub fn end_refresh(&mut self) {
-        if let Some(staged) = self.staged.take() {
-            self.replace(staged);
-        }
+    /// False if none had started.
+    pub fn end_refresh(&mut self) -> bool {
+        let staged = self.staged.take();
+        staged.map(|staged| self.replace(staged)).is_some()
     }
 
     pub fn clear(&mut self) {

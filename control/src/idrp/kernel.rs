@@ -13,7 +13,7 @@ use ipnet::Ipv4Net;
 use netlink_bindings::rt_route::{Request, Rtmsg};
 use netlink_socket2::NetlinkSocket;
 
-use super::socket::IP_PROTOCOL;
+use super::{socket::IP_PROTOCOL, speaker::Destination};
 
 /// Above 0, so that connected and ordinary static routes to the same prefix win.
 const METRIC: u32 = 45;
@@ -23,8 +23,8 @@ const STEP: usize = 512;
 pub struct KernelRoutes {
     table: u32,
     netlink: NetlinkSocket,
-    installed: BTreeMap<Ipv4Net, Ipv4Addr>,
-    pending: BTreeMap<Ipv4Net, Option<Ipv4Addr>>,
+    installed: BTreeMap<Destination, Ipv4Addr>,
+    pending: BTreeMap<Destination, Option<Ipv4Addr>>,
 }
 
 impl KernelRoutes {
@@ -49,26 +49,32 @@ impl KernelRoutes {
         !self.pending.is_empty()
     }
 
-    pub fn change(&mut self, next_hops: BTreeMap<Ipv4Net, Option<Ipv4Addr>>) {
-        for (prefix, next_hop) in next_hops {
+    pub fn change(&mut self, next_hops: BTreeMap<Destination, Option<Ipv4Addr>>) {
+        for (to, next_hop) in next_hops {
             // Routes can come and go faster than the kernel takes them, and must leave no work.
-            if next_hop.is_none() && !self.installed.contains_key(&prefix) {
-                self.pending.remove(&prefix);
+            if next_hop.is_none() && !self.installed.contains_key(&to) {
+                self.pending.remove(&to);
             } else {
-                self.pending.insert(prefix, next_hop);
+                self.pending.insert(to, next_hop);
             }
         }
     }
 
     /// Reads the table and plans to mend it. The kernel drops routes unannounced when a link
-    /// goes down, and a killed process leaves its routes behind.
-    pub fn audit(&mut self, wanted: Vec<(Ipv4Net, Ipv4Addr)>) -> io::Result<()> {
+    /// goes down, and a killed process leaves its routes behind. Those stay until `wanted` is whole.
+    pub fn audit(
+        &mut self,
+        wanted: Vec<(Destination, Ipv4Addr)>,
+        is_whole: bool,
+    ) -> io::Result<()> {
         self.installed = self.read()?;
         let mut surplus = self.installed.clone();
-        let missing = (wanted.into_iter())
-            .filter(|(prefix, next_hop)| surplus.remove(prefix) != Some(*next_hop));
-        self.pending = missing.map(|(prefix, hop)| (prefix, Some(hop))).collect();
-        self.pending.extend(surplus.into_keys().map(|p| (p, None)));
+        let missing =
+            (wanted.into_iter()).filter(|(to, next_hop)| surplus.remove(to) != Some(*next_hop));
+        self.pending = missing.map(|(to, hop)| (to, Some(hop))).collect();
+        if is_whole {
+            self.pending.extend(surplus.into_keys().map(|p| (p, None)));
+        }
         Ok(())
     }
 
@@ -76,31 +82,32 @@ impl KernelRoutes {
     pub fn step(&mut self) -> Vec<(Ipv4Net, io::Error)> {
         let mut refused = Vec::new();
         for _ in 0..STEP {
-            let Some((prefix, next_hop)) = self.pending.pop_first() else {
+            let Some((to, next_hop)) = self.pending.pop_first() else {
                 break;
             };
             // A route that cannot be replaced must not stay with its old next hop.
-            let added = next_hop.map(|next_hop| self.add(prefix, next_hop));
+            let added = next_hop.map(|next_hop| self.add(to, next_hop));
             if !matches!(added, Some(Ok(()))) {
-                let deleted = self.delete(prefix);
-                refused.extend(added.unwrap_or(deleted).err().map(|error| (prefix, error)));
+                let deleted = self.delete(to);
+                refused.extend(added.unwrap_or(deleted).err().map(|error| (to.0, error)));
             }
         }
         refused
     }
 
-    fn header(prefix_len: u8) -> Rtmsg {
+    fn header((prefix, type_of_service): Destination) -> Rtmsg {
         Rtmsg {
             rtm_family: libc::AF_INET as u8,
-            rtm_dst_len: prefix_len,
+            rtm_dst_len: prefix.prefix_len(),
+            rtm_tos: type_of_service,
             rtm_protocol: IP_PROTOCOL,
             rtm_type: libc::RTN_UNICAST,
             ..Default::default()
         }
     }
 
-    fn read(&mut self) -> io::Result<BTreeMap<Ipv4Net, Ipv4Addr>> {
-        let request = Request::new().op_getroute_dump(&Self::header(0));
+    fn read(&mut self) -> io::Result<BTreeMap<Destination, Ipv4Addr>> {
+        let request = Request::new().op_getroute_dump(&Self::header(Destination::default()));
         let mut reply = self.netlink.request(&request)?;
         let mut found = BTreeMap::new();
         while let Some((header, route)) = reply.recv().transpose()? {
@@ -112,32 +119,32 @@ impl KernelRoutes {
                     (destination, route.get_gateway())
                 && let Ok(prefix) = Ipv4Net::new(address, header.rtm_dst_len)
             {
-                found.insert(prefix, next_hop);
+                found.insert((prefix, header.rtm_tos), next_hop);
             }
         }
         Ok(found)
     }
 
-    fn add(&mut self, prefix: Ipv4Net, next_hop: Ipv4Addr) -> io::Result<()> {
-        let request = match self.installed.contains_key(&prefix) {
+    fn add(&mut self, to: Destination, next_hop: Ipv4Addr) -> io::Result<()> {
+        let request = match self.installed.contains_key(&to) {
             true => Request::new().set_create().set_replace(),
             false => Request::new().set_create().set_excl(),
         };
-        let mut request = request.op_newroute_do(&Self::header(prefix.prefix_len()));
+        let mut request = request.op_newroute_do(&Self::header(to));
         let route = request.encode().push_table(self.table);
-        (route.push_dst(prefix.addr().into()).push_priority(METRIC)).push_gateway(next_hop.into());
+        (route.push_dst(to.0.addr().into()).push_priority(METRIC)).push_gateway(next_hop.into());
         self.netlink.request(&request)?.recv_ack()?;
-        self.installed.insert(prefix, next_hop);
+        self.installed.insert(to, next_hop);
         Ok(())
     }
 
-    fn delete(&mut self, prefix: Ipv4Net) -> io::Result<()> {
-        if self.installed.remove(&prefix).is_none() {
+    fn delete(&mut self, to: Destination) -> io::Result<()> {
+        if self.installed.remove(&to).is_none() {
             return Ok(());
         }
-        let mut request = Request::new().op_delroute_do(&Self::header(prefix.prefix_len()));
+        let mut request = Request::new().op_delroute_do(&Self::header(to));
         let route = request.encode().push_table(self.table);
-        route.push_dst(prefix.addr().into()).push_priority(METRIC);
+        route.push_dst(to.0.addr().into()).push_priority(METRIC);
         match self.netlink.request(&request)?.recv_ack() {
             Err(error) if error.as_io_error().raw_os_error() == Some(libc::ESRCH) => Ok(()),
             other => Ok(other?),
@@ -162,7 +169,7 @@ mod tests {
 
     #[test]
     fn a_route_that_goes_before_it_is_installed_leaves_no_work() {
-        let (mut kernel, prefix) = (KernelRoutes::new(100), "10.1.0.0/16".parse().unwrap());
+        let (mut kernel, prefix) = (KernelRoutes::new(100), ("10.1.0.0/16".parse().unwrap(), 0));
         kernel.change([(prefix, Some(Ipv4Addr::new(192, 0, 2, 1)))].into());
         assert!(kernel.is_busy());
         kernel.change([(prefix, None)].into());

@@ -21,7 +21,7 @@ const PEER_METRICS: [PeerMetric; 12] = [
     ("retransmissions_total", "BISPDUs sent again.", |p| p.statistics.retransmitted),
     ("dropped_pdus_total", "BISPDUs with a bad header or pattern.", |p| p.statistics.dropped),
     ("sent_errors_total", "ERRORs sent.", |p| p.statistics.errors_sent),
-    ("looped_routes_total", "Routes refused because they crossed this domain.", |p| p.looped_routes),
+    ("looped_routes_total", "Routes refused because they crossed this domain.", |p| p.statistics.looped_routes),
 ];
 
 pub fn collect(status: &Status, out: &mut Samples) {
@@ -34,7 +34,7 @@ pub fn collect(status: &Status, out: &mut Samples) {
         "idrp_kernel_refusals_total",
         "Route changes that the kernel refused.",
     )
-    .value(status.kernel_refusals);
+    .value(status.kernel_refusals.get());
     out.counter(
         "idrp_stranger_packets_total",
         "Packets from addresses that are not peers.",

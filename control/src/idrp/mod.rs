@@ -4,6 +4,7 @@
 //! routing table, and `service` shows its state to the CLI, Prometheus and SNMP.
 
 mod address;
+mod checkpoint;
 mod config;
 mod connection;
 mod driver;
@@ -20,6 +21,7 @@ mod peer;
 mod policy;
 mod prefix_list;
 mod report;
+mod rib;
 mod routes;
 mod service;
 mod socket;

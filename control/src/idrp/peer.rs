@@ -1,17 +1,22 @@
 //! One configured peer: its connection, and the routes that pass over it.
 
-use std::{collections::BTreeMap, sync::Arc, time::Instant};
+use std::{
+    collections::BTreeMap,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use ipnet::Ipv4Net;
 
 use super::{
     address::is_routable,
     config::{Config, PeerConfig},
-    connection::{Connection, Output, State},
+    connection::{Connection, KeptConnection, Output, State},
     export::Export,
     import::{Corrupt, Import},
     nsap::Nsap,
     policy::{Choice, Neighbor},
+    rib::{PerRib, Rib, Ribs},
     terms::Terms,
     wire::{Body, ErrorPdu, Refresh, Update},
 };
@@ -28,11 +33,14 @@ pub enum Incident {
 pub struct Peer {
     pub neighbor: Neighbor,
     pub connection: Connection,
-    pub import: Import,
-    pub export: Export,
-    pub looped_routes: u64,
+    pub import: PerRib<Import>,
+    pub export: PerRib<Export>,
     /// We asked for a RIB refresh, and it has not ended yet.
-    repairing: bool,
+    repairing: PerRib<bool>,
+    /// The connection is an earlier process's, and the peer still has the routes of that one.
+    is_resumed: bool,
+    /// The RIBs whose routes that process had from the peer, and we have not yet.
+    pub awaited: Ribs,
 }
 
 impl Peer {
@@ -45,10 +53,32 @@ impl Peer {
                 confederations: Vec::new(),
             },
             connection: Connection::new(Terms::new(own_rdi, config, peer), seed),
-            import: Import::default(),
-            export: Export::default(),
-            looped_routes: 0,
-            repairing: false,
+            import: PerRib::default(),
+            export: PerRib(Rib::ALL.map(Export::new)),
+            repairing: PerRib::default(),
+            is_resumed: false,
+            awaited: Ribs::default(),
+        }
+    }
+
+    /// Neither end's routes were kept, so each refreshes the other's.
+    pub fn resume(&mut self, now: Instant, kept: KeptConnection, age: Duration) {
+        self.connection.resume(now, kept, age);
+        if self.is_established() {
+            self.reset();
+            (self.is_resumed, self.awaited) = (true, self.connection.shared_ribs());
+            for rib in self.awaited.iter() {
+                self.export[rib].start_refresh();
+                self.export[rib].request_refresh();
+            }
+        }
+    }
+
+    /// The RIBs whose routes the peer is told.
+    pub fn exported_ribs(&self) -> Ribs {
+        match self.is_established() {
+            true => self.connection.shared_ribs(),
+            false => Ribs::default(),
         }
     }
 
@@ -62,9 +92,9 @@ impl Peer {
         self.connection.configure(now, terms, peer.enabled);
     }
 
-    pub fn route(&self, prefix: Ipv4Net) -> Option<Choice> {
+    pub fn route(&self, rib: Rib, prefix: Ipv4Net) -> Option<Choice> {
         Some(Choice {
-            attributes: self.import.attributes(prefix)?.clone(),
+            attributes: self.import[rib].attributes(prefix)?.clone(),
             source: self.neighbor.source(),
         })
     }
@@ -73,7 +103,7 @@ impl Peer {
     pub fn poll_incident(&mut self, now: Instant) -> Option<Incident> {
         loop {
             let limit = self.neighbor.config.max_prefixes;
-            if self.is_established() && self.import.exceeds(limit) {
+            if self.is_established() && self.import.0.iter().any(|it| it.exceeds(limit)) {
                 let fault = format!("the peer sent more than max_prefixes ({limit})");
                 self.give_up(now, fault);
                 return Some(Incident::TooManyPrefixes);
@@ -84,10 +114,12 @@ impl Peer {
                     return Some(Incident::StateChanged { from, to });
                 }
                 Output::ErrorSent(error) => return Some(Incident::ErrorSent(error)),
-                Output::Received(Body::Refresh(opcode)) => self.handle_refresh(opcode),
+                Output::Received(Body::Refresh(opcode, ribs)) => {
+                    ribs.iter().for_each(|rib| self.handle_refresh(opcode, rib));
+                }
                 Output::Received(Body::Update(update)) if self.is_established() => {
-                    if let Err(Corrupt) = self.handle_update(update) {
-                        self.repair(now);
+                    if let Err(rib) = self.handle_update(update) {
+                        self.repair(now, rib);
                         return Some(Incident::CorruptRoutes);
                     }
                 }
@@ -96,61 +128,80 @@ impl Peer {
         }
     }
 
+    /// While `routes` are `incomplete`, a peer that has an earlier process's routes keeps those.
     pub fn poll_transmit(
         &mut self,
         now: Instant,
         config: &Config,
-        routes: &BTreeMap<Ipv4Net, Choice>,
+        routes: &PerRib<BTreeMap<Ipv4Net, Choice>>,
+        incomplete: bool,
     ) -> Option<Vec<u8>> {
-        let offer = |prefix| self.neighbor.offer(config, routes.get(&prefix)?);
-        while self.connection.can_send()
-            && let Some(body) = self.export.poll(self.connection.max_pdu_size(), offer)
-        {
-            self.connection.send(now, body);
+        for rib in self.exported_ribs().iter() {
+            let offer = |prefix| self.neighbor.offer(config, routes[rib].get(&prefix)?);
+            while self.connection.can_send() {
+                let body = match incomplete && self.is_resumed {
+                    true => self.export[rib].poll_request(),
+                    false => self.export[rib].poll(self.connection.max_pdu_size(), offer),
+                };
+                let Some(body) = body else { break };
+                self.connection.send(now, body);
+            }
         }
         self.connection.poll_transmit(now)
     }
 
     /// Routes last only as long as the connection that carried them.
     fn reset(&mut self) {
-        self.import.clear();
-        self.export = Export::default();
-        self.repairing = false;
+        self.import.0.iter_mut().for_each(Import::clear);
+        self.export = PerRib(Rib::ALL.map(Export::new));
+        (self.repairing, self.is_resumed, self.awaited) = Default::default();
         let open = self.connection.peer_open();
         self.neighbor.confederations = open.map_or(Vec::new(), |open| open.confederations.clone());
     }
 
-    fn handle_update(&mut self, update: Update) -> Result<(), Corrupt> {
-        for id in update.withdrawn {
-            self.import.withdraw(id);
+    /// The error is the RIB that has turned out corrupt.
+    fn handle_update(&mut self, update: Update) -> Result<(), Rib> {
+        for &id in &update.withdrawn {
+            self.import.0.iter_mut().for_each(|it| it.withdraw(id));
         }
-        let Some(mut route) = update.route else {
-            return Ok(());
-        };
-        route.prefixes.retain(|&prefix| is_routable(prefix));
-        let usable = self.neighbor.accept(Arc::make_mut(&mut route.attributes));
-        self.looped_routes += u64::from(!usable);
-        self.import.announce(route, usable)
+        let mut outcome = Ok(());
+        for mut route in update.into_routes() {
+            route.prefixes.retain(|&prefix| is_routable(prefix));
+            let usable = self.neighbor.accept(Arc::make_mut(&mut route.attributes));
+            self.connection.statistics.looped_routes += u64::from(!usable);
+            let rib = route.attributes.quality.rib;
+            for other in Rib::ALL.into_iter().filter(|&other| other != rib) {
+                self.import[other].withdraw(route.id);
+            }
+            outcome = outcome.and(
+                self.import[rib]
+                    .announce(route, usable)
+                    .map_err(|Corrupt| rib),
+            );
+        }
+        outcome
     }
 
-    fn handle_refresh(&mut self, opcode: Refresh) {
+    fn handle_refresh(&mut self, opcode: Refresh, rib: Rib) {
         match opcode {
-            Refresh::Request => self.export.start_refresh(),
-            Refresh::Start => self.import.start_refresh(),
+            Refresh::Request => self.export[rib].start_refresh(),
+            Refresh::Start => self.import[rib].start_refresh(),
             Refresh::End => {
-                self.import.end_refresh();
-                self.repairing = false;
+                if self.import[rib].end_refresh() {
+                    self.awaited.remove(rib);
+                }
+                self.repairing[rib] = false;
             }
         }
     }
 
     /// 7.10.2: purges the peer's routes and asks for them again.
-    fn repair(&mut self, now: Instant) {
-        self.import.clear();
-        if std::mem::replace(&mut self.repairing, true) {
+    fn repair(&mut self, now: Instant, rib: Rib) {
+        self.import[rib].clear();
+        if std::mem::replace(&mut self.repairing[rib], true) {
             self.give_up(now, "the peer keeps reusing route identifiers".into());
         } else {
-            self.export.request_refresh();
+            self.export[rib].request_refresh();
         }
     }
 

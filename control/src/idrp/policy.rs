@@ -7,7 +7,8 @@ use ipnet::Ipv4Net;
 use super::{
     config::{Config, PeerConfig},
     nsap::Nsap,
-    wire::{Attributes, NextHop},
+    rib::Rib,
+    wire::{Attributes, NextHop, Quality},
 };
 
 /// A route to some prefix, and where it came from.
@@ -37,8 +38,12 @@ pub struct Neighbor {
 
 impl Choice {
     /// A route to this domain's own prefixes.
-    pub fn local(rdi: Nsap) -> Self {
-        let mut attributes = Attributes::default();
+    pub fn local(rdi: Nsap, rib: Rib, config: &Config) -> Self {
+        let value = rib.own_value(config);
+        let mut attributes = Attributes {
+            quality: Quality { rib, value },
+            ..Attributes::default()
+        };
         attributes.path.push(rdi);
         Self {
             source: Source::Local,
@@ -60,11 +65,12 @@ impl Choice {
     }
 }
 
-/// The shortest path; then the lowest MULTI_EXIT_DISC among routes from one domain; then [`Source`].
+/// The best quality; then the shortest path; then the lowest MULTI_EXIT_DISC among routes from one
+/// domain; then [`Source`].
 pub fn best(mut routes: Vec<Choice>, multi_exit: bool) -> Option<Choice> {
-    let length = |route: &Choice| route.attributes.path.length();
-    let shortest = routes.iter().map(length).min()?;
-    routes.retain(|route| length(route) == shortest);
+    let cost = |route: &Choice| (route.attributes.quality, route.attributes.path.length());
+    let least = routes.iter().map(cost).min()?;
+    routes.retain(|route| cost(route) == least);
     let is_outbid = |route: &Choice| {
         routes.iter().any(|other| {
             other.adjacent_domain() == route.adjacent_domain()
@@ -121,6 +127,11 @@ impl Neighbor {
         if !self.is_internal() {
             offered.hop_count = held.hop_count.checked_add(1)?;
             offered.multi_exit_disc = self.config.multi_exit_disc;
+            // A route that began in this domain has our value already.
+            if route.adjacent_domain().is_some() {
+                let Quality { rib, value } = held.quality;
+                offered.quality.value = rib.combine(value, rib.own_value(config));
+            }
         }
         Some(offered)
     }

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::{
     policy::{Choice, Source},
+    rib::{Rib, Ribs},
     status::{PeerStatus, Status},
 };
 use crate::{report::Report, text, text::or_dash};
@@ -16,7 +17,8 @@ const MAX_ROWS: usize = 1000;
 
 pub fn report(status: &Status) -> Report {
     let (config, routes) = (status.speaker.config(), status.speaker.routes());
-    let peers = status.peers();
+    let (peers, mut qualities) = (status.peers(), Ribs::of(config));
+    qualities.remove(Rib::Default);
     let report = Report::new(json!({
         "enabled": config.rdi.is_some(),
         "rdi": config.rdi,
@@ -28,6 +30,9 @@ pub fn report(status: &Status) -> Report {
         "stranger_packets": status.speaker.stranger_packets(),
         "peers": Value::from_iter(peers.iter().map(peer_json)),
         "routes": routes_json(routes),
+        "qos_routes": Value::from_iter(qualities.iter().map(|rib| {
+            (rib.name(), routes_json(status.speaker.routes_in(rib)))
+        })),
     }));
     let Some(rdi) = config.rdi else {
         return report.note("IDRP is off. To turn it on, give [idrp] an rdi.");
@@ -61,6 +66,35 @@ pub fn report(status: &Status) -> Report {
             ["Prefix", "Next hop", "From peer", "MED", "Path from origin"],
             routes.iter().take(MAX_ROWS).map(route_row),
         );
+    qualities
+        .iter()
+        .fold(note_the_rest(report, routes), |report, rib| {
+            let routes = status.speaker.routes_in(rib);
+            let rows = routes.iter().take(MAX_ROWS).map(|row| {
+                let [prefix, next_hop, peer, _, path] = route_row(row);
+                [
+                    prefix,
+                    next_hop,
+                    peer,
+                    row.1.attributes.quality.value.to_string(),
+                    path,
+                ]
+            });
+            let report = report.heading(format!("Routes by {}", rib.name())).table(
+                [
+                    "Prefix",
+                    "Next hop",
+                    "From peer",
+                    "Value",
+                    "Path from origin",
+                ],
+                rows,
+            );
+            note_the_rest(report, routes)
+        })
+}
+
+fn note_the_rest(report: Report, routes: &BTreeMap<Ipv4Net, Choice>) -> Report {
     match routes.len().saturating_sub(MAX_ROWS) {
         0 => report,
         more => report.note(format!("{more} more routes; --json lists them all.")),
@@ -78,6 +112,7 @@ fn peer_json(peer: &PeerStatus) -> Value {
         "up_seconds": peer.up_for.map(|time| time.as_secs()),
         "received_prefixes": peer.prefixes_in,
         "advertised_prefixes": peer.prefixes_out,
+        "ribs": Vec::from_iter(peer.ribs.iter().map(Rib::name)),
         "last_fault": peer.statistics.last_fault,
     })
 }
@@ -90,11 +125,14 @@ fn routes_json(routes: &BTreeMap<Ipv4Net, Choice>) -> Value {
         group.or_insert((route, Vec::new())).1.push(prefix);
     }
     Value::from_iter(groups.into_values().map(|(route, prefixes)| {
+        let quality = route.attributes.quality;
         json!({
             "prefixes": prefixes,
             "next_hop": route.next_hop(),
             "peer": teller(route),
             "multi_exit_disc": route.attributes.multi_exit_disc,
+            "capacity": route.attributes.capacity,
+            "value": (quality.rib != Rib::Default).then_some(quality.value),
             "path": Vec::from_iter(route.attributes.path.domains()),
         })
     }))

@@ -27,7 +27,7 @@ pub struct Idrp {
 }
 
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Idrp>> {
-    let shared = Arc::new(Shared::new()?);
+    let shared = Arc::new(Shared::new(switch)?);
     let driver = Driver::new(switch.clone(), shared.clone())
         .context("idrp: cannot open a raw socket for IP protocol 45, which takes CAP_NET_RAW")?;
     let thread = thread::Builder::new().name("idrp".into());

@@ -10,10 +10,12 @@ use std::{
 use ipnet::Ipv4Net;
 
 use super::{
+    checkpoint::Checkpoint,
     config::{Config, PeerConfig},
     connection::State,
     peer::{Incident, Peer},
     policy::{self, Choice},
+    rib::{PerRib, Rib, Ribs},
     wire::{Body, Open, Packet},
 };
 use crate::throttle::Throttle;
@@ -28,14 +30,21 @@ pub enum Alert {
     Stranger(Ipv4Addr, Option<Open>),
 }
 
+/// What the kernel finds a route by: a prefix, and the type of service of the packets.
+pub type Destination = (Ipv4Net, u8);
+
+type Routes = BTreeMap<Ipv4Net, Choice>;
+
 pub struct Speaker {
     config: Config,
     own_prefixes: BTreeSet<Ipv4Net>,
-    own_route: Option<Choice>,
+    own_route: PerRib<Option<Choice>>,
     peers: BTreeMap<Ipv4Addr, Peer>,
-    /// The Loc-RIB.
-    routes: BTreeMap<Ipv4Net, Choice>,
-    changed_next_hops: BTreeMap<Ipv4Net, Option<Ipv4Addr>>,
+    /// The Loc-RIBs.
+    routes: PerRib<Routes>,
+    changed_next_hops: BTreeMap<Destination, Option<Ipv4Addr>>,
+    /// After a restart, when to stop waiting for the peers' routes.
+    resuming_until: Option<Instant>,
     /// The last packets to peers that are no longer configured.
     farewells: VecDeque<(Ipv4Addr, Vec<u8>)>,
     alerts: VecDeque<Alert>,
@@ -50,9 +59,10 @@ impl Speaker {
         Self {
             config: Config::default(),
             own_prefixes: BTreeSet::new(),
-            own_route: None,
+            own_route: PerRib::default(),
             peers: BTreeMap::new(),
-            routes: BTreeMap::new(),
+            routes: PerRib::default(),
+            resuming_until: None,
             changed_next_hops: BTreeMap::new(),
             farewells: VecDeque::new(),
             alerts: VecDeque::new(),
@@ -60,6 +70,39 @@ impl Speaker {
             stranger_reports: Throttle::default(),
             seeds: fastrand::Rng::with_seed(seed),
         }
+    }
+
+    /// `now` and `clock` are the same moment.
+    pub fn checkpoint(&self, now: Instant, clock: Duration) -> Checkpoint {
+        let peers = self.peers.iter();
+        Checkpoint {
+            made: clock,
+            stranger_packets: self.stranger_packets,
+            connections: peers
+                .map(|(&at, peer)| (at, peer.connection.keep(now)))
+                .collect(),
+        }
+    }
+
+    /// Gives a new speaker its configuration, and an earlier one's connections.
+    pub fn resume(&mut self, now: Instant, clock: Duration, config: &Config, mut kept: Checkpoint) {
+        self.stranger_packets = kept.stranger_packets;
+        for wanted in &config.peers {
+            if let Some((rdi, connection)) =
+                config.rdi.zip(kept.connections.remove(&wanted.address))
+            {
+                let mut peer = Peer::new(rdi, config, wanted, self.seeds.u64(..));
+                peer.resume(now, connection, clock.saturating_sub(kept.made));
+                self.peers.insert(wanted.address, peer);
+            }
+        }
+        self.resuming_until = Some(now + config.hold_time);
+        self.handle_config(now, config);
+    }
+
+    /// Whether routes that an earlier process had may still be missing.
+    pub fn is_resuming(&self) -> bool {
+        self.peers().any(|peer| !peer.awaited.is_empty())
     }
 
     pub fn config(&self) -> &Config {
@@ -70,14 +113,22 @@ impl Speaker {
         self.peers.values()
     }
 
-    pub fn routes(&self) -> &BTreeMap<Ipv4Net, Choice> {
-        &self.routes
+    /// Those of the default RIB.
+    pub fn routes(&self) -> &Routes {
+        self.routes_in(Rib::Default)
+    }
+
+    pub fn routes_in(&self, rib: Rib) -> &Routes {
+        &self.routes[rib]
     }
 
     /// The learned routes, as a forwarding table.
-    pub fn next_hops(&self) -> impl Iterator<Item = (Ipv4Net, Ipv4Addr)> {
-        let routes = self.routes.iter();
-        routes.filter_map(|(&prefix, route)| Some((prefix, route.next_hop()?)))
+    pub fn next_hops(&self) -> impl Iterator<Item = (Destination, Ipv4Addr)> {
+        Rib::ALL.into_iter().flat_map(|rib| {
+            self.routes[rib].iter().filter_map(move |(&prefix, route)| {
+                Some(((prefix, rib.type_of_service()?), route.next_hop()?))
+            })
+        })
     }
 
     pub fn stranger_packets(&self) -> u64 {
@@ -107,10 +158,13 @@ impl Speaker {
             }
         }
         self.own_prefixes = config.prefixes.iter().copied().collect();
-        self.own_route = config.rdi.map(Choice::local);
+        let origin = |rib| config.rdi.filter(|_| Ribs::of(config).contains(rib));
+        self.own_route = PerRib(Rib::ALL.map(|rib| Some(Choice::local(origin(rib)?, rib, config))));
         self.settle(now);
-        let known = self.routes.keys().chain(&self.own_prefixes);
-        self.choose(known.copied().collect());
+        for rib in Rib::ALL {
+            let own = self.own_route[rib].iter().flat_map(|_| &self.own_prefixes);
+            self.choose(rib, self.routes[rib].keys().chain(own).copied().collect());
+        }
         for peer in self.peers.values_mut() {
             review_all(peer, &self.routes);
         }
@@ -134,21 +188,29 @@ impl Speaker {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
+        let has_waited = self.resuming_until.take_if(|until| *until <= now).is_some();
         for peer in self.peers.values_mut() {
             peer.connection.handle_timeout(now);
+            if has_waited {
+                peer.awaited = Ribs::default();
+            }
         }
         self.settle(now);
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
         let deadlines = self.peers().filter_map(|p| p.connection.poll_timeout());
-        deadlines.min()
+        deadlines.chain(self.resuming_until).min()
     }
 
     pub fn poll_transmit(&mut self, now: Instant) -> Option<(Ipv4Addr, Vec<u8>)> {
+        let awaited = |peer: &Peer| usize::from(!peer.awaited.is_empty());
+        let all_awaited: usize = self.peers().map(awaited).sum();
         self.farewells.pop_front().or_else(|| {
             self.peers.iter_mut().find_map(|(&address, peer)| {
-                let packet = peer.poll_transmit(now, &self.config, &self.routes)?;
+                // A peer is never told its own routes, so two that restart together do not wait.
+                let incomplete = all_awaited > awaited(peer);
+                let packet = peer.poll_transmit(now, &self.config, &self.routes, incomplete)?;
                 Some((address, packet))
             })
         })
@@ -159,7 +221,7 @@ impl Speaker {
     }
 
     /// Each prefix whose next hop has changed since the last call, for the forwarding table.
-    pub fn take_changed_next_hops(&mut self) -> BTreeMap<Ipv4Net, Option<Ipv4Addr>> {
+    pub fn take_changed_next_hops(&mut self) -> BTreeMap<Destination, Option<Ipv4Addr>> {
         mem::take(&mut self.changed_next_hops)
     }
 
@@ -179,40 +241,50 @@ impl Speaker {
 
     /// Carries what happened on the connections through to the routes.
     fn settle(&mut self, now: Instant) {
-        let mut changed = Vec::new();
+        let mut changed = PerRib::<Vec<_>>::default();
         for peer in self.peers.values_mut() {
             if collect_alerts(now, peer, &mut self.alerts) {
                 review_all(peer, &self.routes);
             }
-            changed.extend(mem::take(&mut peer.import.changed));
+            for rib in Rib::ALL {
+                changed[rib].extend(mem::take(&mut peer.import[rib].changed));
+            }
         }
-        self.choose(changed);
+        for (rib, prefixes) in Rib::ALL.into_iter().zip(changed.0) {
+            self.choose(rib, prefixes);
+        }
     }
 
     /// 7.16.
-    fn choose(&mut self, prefixes: Vec<Ipv4Net>) {
+    fn choose(&mut self, rib: Rib, prefixes: Vec<Ipv4Net>) {
         for prefix in prefixes {
             let best = if self.own_prefixes.contains(&prefix) {
-                self.own_route.clone()
+                self.own_route[rib].clone()
             } else {
-                let offers = self.peers().filter_map(|peer| peer.route(prefix));
+                let offers = self.peers().filter_map(|peer| peer.route(rib, prefix));
                 policy::best(offers.collect(), self.config.multi_exit)
             };
             let former = match best.clone() {
-                Some(best) => self.routes.insert(prefix, best),
-                None => self.routes.remove(&prefix),
+                Some(best) => self.routes[rib].insert(prefix, best),
+                None => self.routes[rib].remove(&prefix),
             };
             if former == best {
                 continue;
             }
             let next_hop = best.as_ref().and_then(Choice::next_hop);
-            if next_hop != former.and_then(|route| route.next_hop()) {
-                self.changed_next_hops.insert(prefix, next_hop);
+            if next_hop != former.and_then(|route| route.next_hop())
+                && let Some(service) = rib.type_of_service()
+            {
+                self.changed_next_hops.insert((prefix, service), next_hop);
             }
-            for peer in self.peers.values_mut().filter(|peer| peer.is_established()) {
+            for peer in self
+                .peers
+                .values_mut()
+                .filter(|peer| peer.exported_ribs().contains(rib))
+            {
                 match best {
-                    Some(_) => peer.export.review([prefix]),
-                    None => peer.export.retract(prefix),
+                    Some(_) => peer.export[rib].review([prefix]),
+                    None => peer.export[rib].retract(prefix),
                 }
             }
         }
@@ -231,8 +303,8 @@ fn collect_alerts(now: Instant, peer: &mut Peer, alerts: &mut VecDeque<Alert>) -
     established
 }
 
-fn review_all(peer: &mut Peer, routes: &BTreeMap<Ipv4Net, Choice>) {
-    if peer.is_established() {
-        peer.export.review(routes.keys().copied());
+fn review_all(peer: &mut Peer, routes: &PerRib<Routes>) {
+    for rib in peer.exported_ribs().iter() {
+        peer.export[rib].review(routes[rib].keys().copied());
     }
 }

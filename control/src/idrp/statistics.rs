@@ -1,8 +1,10 @@
 //! What has happened on the connections to one peer.
 
+use serde::{Deserialize, Serialize};
+
 use super::wire::{Body, Header, HeaderError, Kind, Packet};
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Statistics {
     pub last_sent: Option<Header>,
     pub last_received: Option<Header>,
@@ -14,6 +16,7 @@ pub struct Statistics {
     pub retransmitted: u64,
     pub dropped: u64,
     pub errors_sent: u64,
+    pub looped_routes: u64,
     /// What last went wrong, for people.
     pub last_fault: Option<String>,
 }

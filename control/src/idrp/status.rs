@@ -3,16 +3,22 @@
 use std::{collections::BTreeMap, net::Ipv4Addr, time::Duration};
 
 use super::{
-    config::PeerConfig, connection::State, link::Link, speaker::Speaker, statistics::Statistics,
+    config::PeerConfig,
+    connection::State,
+    link::Link,
+    rib::{Rib, Ribs},
+    speaker::Speaker,
+    statistics::Statistics,
     wire::Open,
 };
+use crate::switch::Counter;
 
 pub struct Status {
     pub speaker: Speaker,
     /// By the peer's address.
     pub links: BTreeMap<Ipv4Addr, Link>,
     pub kernel_routes: usize,
-    pub kernel_refusals: u64,
+    pub kernel_refusals: Counter,
 }
 
 /// A copy of one peer's state.
@@ -25,7 +31,7 @@ pub struct PeerStatus {
     pub link: Option<Link>,
     pub prefixes_in: usize,
     pub prefixes_out: usize,
-    pub looped_routes: u64,
+    pub ribs: Ribs,
     pub statistics: Statistics,
 }
 
@@ -35,7 +41,7 @@ impl Status {
             speaker: Speaker::new(fastrand::u64(..)),
             links: BTreeMap::new(),
             kernel_routes: 0,
-            kernel_refusals: 0,
+            kernel_refusals: Counter::default(),
         }
     }
 
@@ -48,9 +54,9 @@ impl Status {
             up_for: peer.connection.established_at().map(|at| at.elapsed()),
             open: peer.connection.peer_open().cloned(),
             link: self.links.get(&peer.neighbor.config.address).cloned(),
-            prefixes_in: peer.import.len(),
-            prefixes_out: peer.export.len(),
-            looped_routes: peer.looped_routes,
+            prefixes_in: peer.import[Rib::Default].len(),
+            prefixes_out: peer.export[Rib::Default].len(),
+            ribs: peer.exported_ribs(),
             statistics: peer.connection.statistics.clone(),
         }));
         peers.sort_by_key(|peer| peer.config.id);

@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     config::{Config, PeerConfig},
     nsap::Nsap,
+    rib::Ribs,
     wire::{self, Open},
 };
 
 /// Everything that cannot change while a connection lasts.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Terms {
     pub open: Open,
     pub peer_rdi: Nsap,
@@ -26,6 +29,7 @@ impl Terms {
                 hold_time: config.hold_time.as_secs() as u16,
                 max_pdu_size: config.max_pdu_size,
                 rdi,
+                ribs: Ribs::of(config),
                 confederations: config.confederations.concat(),
                 authentication: wire::authentication_code(peer.password.as_deref()),
             },

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::wire::{Body, Header};
+use serde::{Deserialize, Serialize};
+
+use super::wire::{Body, Header, Update};
 
 /// Sequence numbers run from 1 to this, and then from 1 again.
 const SEQUENCES: u64 = u32::MAX as u64;
@@ -31,7 +33,49 @@ pub struct Window {
     early: BTreeMap<u32, Body>,
 }
 
+/// A window without its BISPDUs.
+#[derive(Serialize, Deserialize)]
+pub struct Edges {
+    opening: u32,
+    next: u32,
+    credit: u8,
+    unacknowledged: usize,
+    received: u32,
+}
+
 impl Window {
+    pub fn edges(&self) -> Edges {
+        Edges {
+            opening: self.opening,
+            next: self.next,
+            credit: self.credit,
+            unacknowledged: self.unacknowledged.len(),
+            received: self.received,
+        }
+    }
+
+    /// Empty UPDATEs stand in for the BISPDUs that the peer may have missed, so a refresh must follow.
+    pub fn resume(edges: &Edges, offer: u8) -> Self {
+        let before = |sequence: &u32| {
+            Some(if *sequence > 1 {
+                sequence - 1
+            } else {
+                u32::MAX
+            })
+        };
+        let sent = std::iter::successors(before(&edges.next), before).take(edges.unacknowledged);
+        let mut window = Self {
+            next: edges.next,
+            credit: edges.credit,
+            received: edges.received,
+            ..Self::new(edges.opening, offer)
+        };
+        for sequence in sent {
+            (window.unacknowledged).push_front((sequence, Body::Update(Update::default())));
+        }
+        window
+    }
+
     pub fn new(opening: u32, offer: u8) -> Self {
         Self {
             opening,
@@ -115,7 +159,7 @@ impl Window {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::idrp::wire::Refresh;
+    use crate::idrp::{rib::Ribs, wire::Refresh};
 
     /// A sender whose OPEN had this number, and a receiver that offers three credits.
     fn pair(opening: u32) -> (Window, Window) {
@@ -128,7 +172,8 @@ mod tests {
     #[test]
     fn bodies_come_out_in_order_across_the_wrap() {
         let (mut sender, mut receiver) = pair(u32::MAX - 1);
-        let bodies = [Refresh::Request, Refresh::Start, Refresh::End].map(Body::Refresh);
+        let bodies = [Refresh::Request, Refresh::Start, Refresh::End]
+            .map(|it| Body::Refresh(it, Ribs::DEFAULT));
         assert_eq!(bodies.clone().map(|b| sender.send(b)), [u32::MAX, 1, 2]);
         assert!(!sender.has_credit());
 
@@ -149,7 +194,7 @@ mod tests {
     #[test]
     fn stale_and_impossible_acknowledgements_free_nothing() {
         let (mut sender, receiver) = pair(10);
-        sender.send(Body::Refresh(Refresh::Request));
+        sender.send(Body::Refresh(Refresh::Request, Ribs::DEFAULT));
         for acknowledgement in [0, 9, 10, 12] {
             assert!(!sender.handle_acknowledgement(Header {
                 acknowledgement,

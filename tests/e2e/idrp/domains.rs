@@ -130,6 +130,101 @@ fn kernel_routes_are_restored_and_never_left_behind() {
 }
 
 #[test]
+fn a_killed_control_process_costs_no_connection_route_or_count() {
+    let [mut a, mut b, mut c] = line("kernel_table = 254");
+    for router in [&mut a, &mut b, &mut c] {
+        router.start("p1");
+    }
+    expect_routes(
+        &a,
+        "main",
+        ["10.2.0.0/16 via 192.168.1.2", "10.3.0.0/16 via 192.168.1.2"],
+    );
+    expect_routes(
+        &b,
+        "main",
+        ["10.1.0.0/16 via 192.168.1.1", "10.3.0.0/16 via 192.168.2.3"],
+    );
+    expect_routes(
+        &c,
+        "main",
+        ["10.1.0.0/16 via 192.168.2.2", "10.2.0.0/16 via 192.168.2.2"],
+    );
+    let monitors = [&a, &b, &c].map(|router| {
+        let monitor = router.spawn("ip -4 monitor route");
+        wait_until("the monitor listens", || {
+            router.ip("route add 10.9.0.0/16 dev lo\nroute del 10.9.0.0/16 dev lo");
+            monitor.log().contains("10.9.0.0/16")
+        });
+        monitor
+    });
+    let received = |router| Scrape::of(router).sum("trestle_idrp_peer_received_updates_total", &[]);
+    let before = [&a, &b, &c].map(received);
+
+    b.signal_control(Signal::KILL);
+    wait_until("a new control process answers", || {
+        b.try_cli("show idrp").success
+    });
+    assert!(received(&b) >= before[1]);
+    wait_until("the routes have been refreshed", || {
+        let now = [&a, &b, &c].map(received);
+        now.iter()
+            .zip(before)
+            .all(|(now, before)| *now >= before + 2.0)
+    });
+    wait_for_eq("the prefixes", 3, || b.show("idrp")["prefixes"].take());
+    for (router, monitor) in [&a, &b, &c].into_iter().zip(monitors) {
+        let changes = monitor.log();
+        let lost = |line: &str| line.contains("Deleted") && line.contains("proto 45");
+        assert!(!changes.lines().any(lost), "{changes}");
+        assert!(!router.log().contains("is close"), "{}", router.log());
+    }
+}
+
+#[test]
+fn packets_that_ask_for_low_delay_take_the_quicker_path() {
+    let [mut a, mut b, mut c] = line("kernel_table = 254\ntransit_delay = 2");
+    // Domain 4 has domain 3's prefix too. It is nearer, but slower.
+    let mut slow = router("slow");
+    link(&a, "south", &slow, "south");
+    for (end, own) in [(&a, 1), (&slow, 4)] {
+        end.ip(&format!("address add 192.168.4.{own}/24 dev south"));
+    }
+    let settings = "retransmit_time = '1s'\nprefixes = ['10.3.0.0/16']\ntransit_delay = 9\n";
+    configure(
+        &slow,
+        4,
+        &(settings.to_owned() + &peer(1, "192.168.4.1", 1)),
+    );
+    let file = std::fs::read_to_string(a.trestle.config_path()).unwrap();
+    a.configure(&(file + &peer(4, "192.168.4.4", 4)));
+    for router in [&mut a, &mut b, &mut c, &mut slow] {
+        router.start("p1");
+    }
+    let next_hop = |tos| {
+        let found = a
+            .try_run(&format!("ip route get 10.3.0.1 tos {tos}"))
+            .stdout;
+        found
+            .split(' ')
+            .skip_while(|word| *word != "via")
+            .nth(1)
+            .unwrap_or_default()
+            .to_owned()
+    };
+    wait_for_eq("the next hops", ["192.168.4.4", "192.168.1.2"], || {
+        ["0", "0x10"].map(next_hop)
+    });
+    let shown = a.show("idrp")["qos_routes"]["transit_delay"].take();
+    let mut values = shown.as_array().unwrap().iter();
+    assert!(values.any(|it| it["prefixes"] == json!(["10.3.0.0/16"]) && it["value"] == 4));
+    assert!(a.cli("show idrp").contains("Routes by transit_delay"));
+
+    a.stop();
+    assert_eq!(kernel_routes(&a, "main"), NONE);
+}
+
+#[test]
 fn idrp_and_its_kernel_routes_can_be_turned_on_and_off_while_running() {
     let [mut a, mut b] = line("kernel_table = 254");
     let settings = std::fs::read_to_string(a.trestle.config_path()).unwrap();
@@ -159,7 +254,7 @@ fn pair_with_full_tables() -> ([Bridge; 2], Manager) {
     a.start("p1");
     b.start("p1");
     let manager = Manager::new(&a);
-    wait_for_eq("bisUpdatesIn", 1, || manager.number(&oid("22.1.13.2")));
+    wait_for_eq("bisUpdatesIn", 2, || manager.number(&oid("22.1.13.2")));
     wait_for_eq("bisRemoteSnpa", b.mac_of("west").0, || {
         manager.octets(&oid("22.1.8.2"))
     });

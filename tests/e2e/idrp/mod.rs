@@ -2,6 +2,7 @@
 
 mod domains;
 mod scripted;
+mod tshark;
 
 use crate::support::{Bridge, link, snmp};
 

@@ -1,4 +1,4 @@
-//! A peer played by hand, with tshark as the judge of what the speaker answers.
+//! A peer played by hand.
 
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::num::NonZeroU32;
@@ -11,16 +11,16 @@ use super::{configure, oid, peer, router};
 use crate::support::snmp::{Manager, TrapReceiver};
 use crate::support::*;
 
-const OPEN: u8 = 1;
-const UPDATE: u8 = 2;
-const ERROR: u8 = 3;
-const KEEPALIVE: u8 = 4;
-const CEASE: u8 = 5;
-const REFRESH: u8 = 6;
+pub const OPEN: u8 = 1;
+pub const UPDATE: u8 = 2;
+pub const ERROR: u8 = 3;
+pub const KEEPALIVE: u8 = 4;
+pub const CEASE: u8 = 5;
+pub const REFRESH: u8 = 6;
 const IP_HEADER_LEN: usize = 20;
 
 /// A router at 10.0.0.N. The speaker is 10.0.0.1, in domain 1.
-struct Script {
+pub struct Script {
     socket: OwnedFd,
     sequence: u32,
     acknowledgement: u32,
@@ -31,7 +31,7 @@ fn address(host: u8) -> SocketAddrV4 {
 }
 
 impl Script {
-    fn new(node: &Node, host: u8) -> Self {
+    pub fn new(node: &Node, host: u8) -> Self {
         node.ip(&format!("address add 10.0.0.{host}/24 dev eth0"));
         let protocol = NonZeroU32::new(45).map(Protocol::from_raw);
         let open = || net::socket(AddressFamily::INET, SocketType::RAW, protocol);
@@ -44,7 +44,7 @@ impl Script {
         }
     }
 
-    fn send(&mut self, kind: u8, body: &[u8]) {
+    pub fn send(&mut self, kind: u8, body: &[u8]) {
         let [high, low] = (30 + body.len() as u16).to_be_bytes();
         let numbers = [self.sequence, self.acknowledgement].map(u32::to_be_bytes);
         let mut pdu = [
@@ -69,7 +69,7 @@ impl Script {
     }
 
     /// A route from domain 2 to 10.N.0.0/16.
-    fn send_route(&mut self, id: u8, network: u8, multi_exit_disc: u8) {
+    pub fn send_route(&mut self, id: u8, network: u8, multi_exit_disc: u8) {
         let body: [&[u8]; 6] = [
             &[0, 0, 0, 34],
             &[0x40, 1, 0, 5, 0, 0, 0, id, 0],
@@ -89,7 +89,7 @@ impl Script {
 
     /// Waits for a BISPDU of this kind that is not a retransmission.
     #[track_caller]
-    fn expect(&mut self, kind: u8) -> Vec<u8> {
+    pub fn expect(&mut self, kind: u8) -> Vec<u8> {
         let sequence = |pdu: &[u8]| u32::from_be_bytes(pdu[4..8].try_into().unwrap());
         let pdu = wait_for(&format!("a BISPDU of type {kind} arrives"), || {
             let mut arrived = std::iter::from_fn(|| self.receive());
@@ -102,7 +102,7 @@ impl Script {
     }
 
     /// Gives the speaker's OPEN and its first UPDATE.
-    fn connect(&mut self) -> [Vec<u8>; 2] {
+    pub fn connect(&mut self) -> [Vec<u8>; 2] {
         let open = self.expect(OPEN);
         self.send_open(2, 0xb2);
         [open, self.expect(UPDATE)]
@@ -110,7 +110,7 @@ impl Script {
 }
 
 /// Hosts 2 and 3 are peers in domain 2, host 4 is an internal peer, and host 5 is a stranger.
-fn rig() -> (Bridge, Node, TrapReceiver, [Script; 4]) {
+pub fn rig() -> (Bridge, Node, TrapReceiver, [Script; 4]) {
     let (mut speaker, node) = (router("speaker"), Node::new("peers"));
     link(&speaker, "eth0", &node, "eth0");
     speaker.ip("address add 10.0.0.1/24 dev eth0");
@@ -126,71 +126,6 @@ fn rig() -> (Bridge, Node, TrapReceiver, [Script; 4]) {
     let traps = TrapReceiver::start(&speaker);
     speaker.start("p1");
     (speaker, node, traps, scripts)
-}
-
-/// Wireshark looks for IDRP only inside CLNP.
-fn in_clnp(pdu: &[u8]) -> Vec<u8> {
-    let [high, low] = (17 + pdu.len() as u16).to_be_bytes();
-    let llc = [0xfe, 0xfe, 3];
-    let clnp = [
-        0x81, 17, 1, 9, 0x1c, high, low, 0, 0, 3, 0x49, 2, 0, 3, 0x49, 1, 0,
-    ];
-    frame::llc(station(2), station(1), &[&llc[..], &clnp, pdu].concat())
-}
-
-#[test]
-fn tshark_reads_every_kind_of_bispdu() {
-    let (_speaker, _node, _traps, [mut peer, ..]) = rig();
-    let [open, update] = peer.connect();
-    peer.send_route(1, 2, 0);
-    let keepalive = loop {
-        let pdu = peer.expect(KEEPALIVE);
-        if pdu[11] == 2 {
-            break pdu;
-        }
-    };
-    peer.send(REFRESH, &[1, 0]);
-    let refresh = peer.expect(REFRESH);
-    peer.send(UPDATE, &[0, 0, 0, 4, 0x40, 99, 0, 0]);
-    let error = peer.expect(ERROR);
-    peer.send(KEEPALIVE, &[]);
-    let cease = peer.expect(CEASE);
-
-    let frames = [open, update, keepalive, refresh, error, cease].map(|pdu| in_clnp(&pdu));
-    let expected = [
-        "type=1 seq=1 ack=0 credits-offered=32 credits-avail=0 open.version=1 open.hold-time=90 \
-         open.max-pdu-size=1480 open.src-rdi=4901 open.confederation=a1 open.authentication-code=1",
-        "type=2 seq=2 ack=1 credits-avail=49 update.path-attr.route-separator.id=1 \
-         update.path-attr.rd-path.segment-type=0x02 update.path-attr.rd-path.segment-rdi=4901 \
-         update.path-attr.multi-exit-disc=33 update.path-attr.rd-hop-count=1 \
-         update.path-attr.capacity=7 update.nlri.proto-id=cc update.nlri.addr-info-bits=16,24 \
-         update.nlri.addr-info=0a01,c00002",
-        "type=4 li=30 seq=3 ack=2 credits-avail=50",
-        "type=6 seq=3 ack=3 rib-refresh.opcode=2",
-        "type=3 error.code=2 error.subcode=2 error.data=40630000",
-        "type=5 li=30",
-    ];
-    let pairs = |line: &'static str| line.split(' ').filter_map(|pair| pair.split_once('='));
-    let mut fields = Vec::from_iter(
-        expected
-            .into_iter()
-            .flat_map(pairs)
-            .map(|p| format!("idrp.{}", p.0)),
-    );
-    fields.sort();
-    fields.dedup();
-    let rows = tshark(
-        &frames,
-        "idrp && !_ws.malformed",
-        &Vec::from_iter(fields.iter().map(String::as_str)),
-    );
-    assert_eq!(rows.len(), frames.len(), "{rows:?}");
-    for (row, line) in rows.iter().zip(expected) {
-        for (field, value) in pairs(line) {
-            let column = fields.binary_search(&format!("idrp.{field}")).unwrap();
-            assert_eq!(row[column], value, "{field} in {line}");
-        }
-    }
 }
 
 #[test]

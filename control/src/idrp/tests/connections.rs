@@ -153,7 +153,7 @@ fn one_prefix_over_the_limit_ends_the_connection() {
         config.prefixes = (1..=3).map(prefix).collect()
     });
     net.run_for(seconds(1));
-    assert_eq!(first_peer(&net, 0).import.len(), 3);
+    assert_eq!(first_peer(&net, 0).import[Rib::Default].len(), 3);
 
     edit(&mut net, 1, |config| {
         config.prefixes = (1..=4).map(prefix).collect()
@@ -163,5 +163,8 @@ fn one_prefix_over_the_limit_ends_the_connection() {
     assert_eq!(net.nodes()[0].speaker.next_hops().count(), 0);
 
     edit(&mut net, 0, |config| config.peers[0].max_prefixes = 4);
-    assert!(net.run_until(seconds(10), |net| first_peer(net, 0).import.len() == 4));
+    assert!(net.run_until(
+        seconds(10),
+        |net| first_peer(net, 0).import[Rib::Default].len() == 4
+    ));
 }

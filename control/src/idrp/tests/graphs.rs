@@ -90,7 +90,7 @@ fn a_changing_table_reaches_the_far_end_whole() {
         let table = Vec::from_iter((10..3000).filter(|_| rng.u8(..10) > 0).map(prefix));
         edit(&mut net, 0, |config| config.prefixes = table[..].into());
         net.run_for(seconds(120));
-        let learned = net.nodes()[2].speaker.next_hops().map(|route| route.0);
+        let learned = net.nodes()[2].speaker.next_hops().map(|route| route.0.0);
         assert!(learned.skip(1).eq(table));
     }
     let far_end = &first_peer(&net, 2).connection.statistics;

@@ -74,7 +74,7 @@ impl Script {
     }
 
     fn learned(&self) -> Vec<Ipv4Net> {
-        self.speaker.next_hops().map(|route| route.0).collect()
+        self.speaker.next_hops().map(|route| route.0.0).collect()
     }
 }
 
@@ -83,6 +83,7 @@ fn open() -> Open {
         hold_time: 90,
         max_pdu_size: 1480,
         rdi: rdi(1),
+        ribs: Ribs::DEFAULT,
         confederations: vec![rdi(7)],
         authentication: 1,
     }
@@ -93,6 +94,7 @@ fn update(id: u32, path: &[u8], prefixes: &[Ipv4Net]) -> Body {
     path.iter().for_each(|&n| attributes.path.push(rdi(n)));
     Body::Update(Update {
         withdrawn: Vec::new(),
+        others: Vec::new(),
         route: Some(Route {
             id,
             attributes: Arc::new(attributes),
@@ -151,7 +153,7 @@ fn a_route_through_our_domain_replaces_the_old_one_and_is_not_used() {
     script.send(update(1, &[1], &[prefix(5), prefix(6), loopback]));
     script.send(update(2, &[5, 0, 1], &[prefix(5)]));
     assert_eq!(script.learned(), [prefix(6)]);
-    assert_eq!(script.peer().looped_routes, 1);
+    assert_eq!(script.peer().connection.statistics.looped_routes, 1);
 }
 
 #[test]
@@ -159,22 +161,22 @@ fn a_refresh_is_swapped_in_only_at_its_end() {
     let mut script = Script::established();
     script.send(update(1, &[1], &[prefix(5)]));
     for number in [6, 7] {
-        script.send(Body::Refresh(Refresh::Start));
+        script.send(Body::Refresh(Refresh::Start, Ribs::DEFAULT));
         script.send(update(1, &[1], &[prefix(number)]));
     }
     assert_eq!(script.learned(), [prefix(5)]);
-    script.send(Body::Refresh(Refresh::End));
+    script.send(Body::Refresh(Refresh::End, Ribs::DEFAULT));
     assert_eq!(script.learned(), [prefix(7)]);
 }
 
 #[test]
 fn a_refresh_request_is_answered_with_every_route() {
     use Refresh::*;
-    let replies = Script::established().send(Body::Refresh(Request));
+    let replies = Script::established().send(Body::Refresh(Request, Ribs::DEFAULT));
     let [
-        Body::Refresh(Start),
+        Body::Refresh(Start, Ribs::DEFAULT),
         Body::Update(update),
-        Body::Refresh(End),
+        Body::Refresh(End, Ribs::DEFAULT),
     ] = &replies[..]
     else {
         panic!("{replies:?}");
@@ -189,7 +191,7 @@ fn a_reused_route_identifier_purges_the_routes_and_asks_for_them_once() {
     script.send(update(1, &[9, 1], &[prefix(5)]));
     assert_eq!(script.learned(), [prefix(5)], "a replacement is no fault");
 
-    for answer in [Body::Refresh(Refresh::Request), Body::Cease] {
+    for answer in [Body::Refresh(Refresh::Request, Ribs::DEFAULT), Body::Cease] {
         script.send(update(1, &[1], &[prefix(5)]));
         assert_eq!(script.send(update(1, &[1], &[prefix(6)])), [answer]);
         assert_eq!(script.learned(), []);
@@ -210,11 +212,11 @@ fn a_peer_that_gives_no_credit_cannot_make_the_backlog_grow() {
         script.send(update(1, &[1], &[prefix(number)]));
         assert_eq!(script.learned(), [prefix(number)]);
         script.send(update(1, &[1], &[prefix(5)]));
-        script.send(Body::Refresh(Refresh::End));
+        script.send(Body::Refresh(Refresh::End, Ribs::DEFAULT));
     }
     assert!(script.peer().is_established());
     assert_eq!(
-        script.peer().export.backlog(),
+        script.peer().export[Rib::Default].backlog(),
         2,
         "our own prefix, and one request for a refresh"
     );

@@ -3,6 +3,8 @@
 mod connections;
 mod graphs;
 mod hand_made;
+mod qualities;
+mod restart;
 mod routing;
 
 use std::{
@@ -17,6 +19,7 @@ use super::{
     connection::State,
     nsap::Nsap,
     peer::{Incident, Peer},
+    rib::{Rib, Ribs},
     speaker::{Alert, Speaker},
 };
 use crate::sim::{Network, Node, Port};

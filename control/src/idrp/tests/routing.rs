@@ -70,6 +70,6 @@ fn the_rest_of_a_route_is_never_missing_while_one_prefix_is_withdrawn() {
     });
     net.run_for(seconds(1));
     let changes = net.act(0, |node, _| node.speaker.take_changed_next_hops());
-    assert_eq!(Vec::from_iter(changes), [(prefix(8), None)]);
+    assert_eq!(Vec::from_iter(changes), [((prefix(8), 0), None)]);
     assert_eq!(incidents(&mut net, 0), []);
 }

@@ -6,9 +6,14 @@ use self::kind::*;
 use super::{
     error::{ErrorPdu, UpdateError},
     fields::{self, Reader},
+    path::Path,
     update::{IPV4, read_protocol},
 };
-use crate::idrp::{address::is_router, nsap::Nsap};
+use crate::idrp::{
+    address::is_router,
+    nsap::Nsap,
+    rib::{Rib, Ribs},
+};
 
 pub mod kind {
     pub const ROUTE_SEPARATOR: u8 = 1;
@@ -19,6 +24,8 @@ pub mod kind {
     pub const DIST_LIST_EXCL: u8 = 6;
     pub const MULTI_EXIT_DISC: u8 = 7;
     pub const TRANSIT_DELAY: u8 = 8;
+    pub const RESIDUAL_ERROR: u8 = 9;
+    pub const EXPENSE: u8 = 10;
     pub const LOCALLY_DEFINED_QOS: u8 = 11;
     pub const HIERARCHICAL_RECORDING: u8 = 12;
     pub const RD_HOP_COUNT: u8 = 13;
@@ -31,12 +38,10 @@ const OPTIONAL: u8 = 0x80;
 const TRANSITIVE: u8 = 0x40;
 const PARTIAL: u8 = 0x20;
 const SERVER_ALLOWED: u8 = 0xFF;
-const RD_SET: u8 = 1;
-const RD_SEQ: u8 = 2;
-const ENTRY_SET: u8 = 4;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Attributes {
+    pub quality: Quality,
     pub path: Path,
     pub next_hop: Option<NextHop>,
     pub multi_exit_disc: Option<u8>,
@@ -46,6 +51,16 @@ pub struct Attributes {
     pub carried: BTreeMap<u8, (u8, Vec<u8>)>,
 }
 
+/// A route's distinguishing attribute, which puts it in a RIB. A lower value is better.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Quality {
+    pub rib: Rib,
+    pub value: u32,
+}
+
+/// The identifier and quality of each of an UPDATE's routes.
+pub type Separators = Vec<(u32, Quality)>;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct NextHop {
     pub address: Ipv4Addr,
@@ -53,31 +68,47 @@ pub struct NextHop {
     pub server_allowed: bool,
 }
 
-/// The segments of an RD_PATH with their types, the origin first.
-#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Path(Vec<(u8, Vec<Nsap>)>);
-
 impl Attributes {
-    /// Also gives the route's identifier.
-    pub(super) fn parse(bytes: &[u8]) -> Result<(u32, Self), ErrorPdu> {
+    /// Gives the first route's identifier and attributes, and then the other routes (7.12.1).
+    pub(super) fn parse(bytes: &[u8]) -> Result<(u32, Self, Separators), ErrorPdu> {
         let mut reader = Reader(bytes);
         let (mut id, mut attributes, mut seen) = (0, Self::default(), Vec::new());
+        let mut others = Separators::new();
+        let malformed = || UpdateError::AttributeList.with(&[]);
         while !reader.is_empty() {
             let start = reader;
             let (Some([flags, kind]), Some(value)) = (reader.array(), reader.long()) else {
-                return Err(UpdateError::AttributeList.with(&[]));
+                return Err(malformed());
             };
             let refuse = |error: UpdateError| error.with(reader.since(start));
-            if seen.contains(&kind) {
+            let is_repeat = seen.contains(&kind);
+            if !is_repeat {
+                seen.push(kind);
+            } else if kind != ROUTE_SEPARATOR && rib_of(kind).is_none() {
                 return Err(UpdateError::Duplicate.with(&[kind]));
             }
-            seen.push(kind);
             let flags = flags & (OPTIONAL | TRANSITIVE | PARTIAL);
             match (kind, value) {
                 _ if flags_of(kind).is_some_and(|right| flags != right) => {
                     return Err(refuse(UpdateError::Flags));
                 }
-                (ROUTE_SEPARATOR, &[a, b, c, d, _]) => id = u32::from_be_bytes([a, b, c, d]),
+                (ROUTE_SEPARATOR, &[a, b, c, d, _]) => match u32::from_be_bytes([a, b, c, d]) {
+                    other if is_repeat => others.push((other, Quality::default())),
+                    first => id = first,
+                },
+                (TRANSIT_DELAY | EXPENSE, [_, _]) | (RESIDUAL_ERROR, [_, _, _, _]) => {
+                    let quality = others
+                        .last_mut()
+                        .map_or(&mut attributes.quality, |it| &mut it.1);
+                    // 7.11.2: a route has at most one of them.
+                    let rib = rib_of(kind).filter(|_| quality.rib == Rib::Default);
+                    *quality = Quality {
+                        rib: rib.ok_or_else(malformed)?,
+                        value: value
+                            .iter()
+                            .fold(0, |sum, &octet| sum << 8 | u32::from(octet)),
+                    };
+                }
                 (RD_PATH, _) => attributes.path = Path::parse(value)?,
                 (NEXT_HOP, _) => {
                     let next_hop = NextHop::parse(Reader(value));
@@ -93,22 +124,27 @@ impl Attributes {
                     attributes.carry(kind, flags, value);
                 }
                 // These select a RIB that our OPEN did not offer.
-                (TRANSIT_DELAY..=LOCALLY_DEFINED_QOS | SECURITY | PRIORITY, _) => {
-                    return Err(UpdateError::AttributeList.with(&[]));
-                }
+                (LOCALLY_DEFINED_QOS | SECURITY | PRIORITY, _) => return Err(malformed()),
                 (ROUTE_SEPARATOR..=PRIORITY, _) => return Err(refuse(UpdateError::Length)),
                 _ if flags & OPTIONAL == 0 => return Err(refuse(UpdateError::UnknownWellKnown)),
                 _ if flags & TRANSITIVE != 0 => attributes.carry(kind, flags | PARTIAL, value),
                 _ => {}
             }
         }
-        if seen.contains(&DIST_LIST_INCL) && seen.contains(&DIST_LIST_EXCL) {
-            return Err(UpdateError::AttributeList.with(&[]));
+        // The routes share their prefixes, so each needs a RIB of its own.
+        let ribs = others
+            .iter()
+            .map(|it| it.1.rib)
+            .chain([attributes.quality.rib]);
+        if (seen.contains(&DIST_LIST_INCL) && seen.contains(&DIST_LIST_EXCL))
+            || Ribs::from_iter(ribs).iter().count() <= others.len()
+        {
+            return Err(malformed());
         }
         let mandatory = [ROUTE_SEPARATOR, RD_PATH, RD_HOP_COUNT, CAPACITY];
         match mandatory.into_iter().find(|kind| !seen.contains(kind)) {
             Some(missing) => Err(UpdateError::MissingWellKnown.with(&[missing])),
-            None => Ok((id, attributes)),
+            None => Ok((id, attributes, others)),
         }
     }
 
@@ -117,10 +153,7 @@ impl Attributes {
     }
 
     pub(super) fn emit(&self, route_id: u32) -> Vec<u8> {
-        let local_preference = [0];
-        let separator = [&route_id.to_be_bytes()[..], &local_preference].concat();
         let own = [
-            (ROUTE_SEPARATOR, Some(separator)),
             (RD_PATH, Some(self.path.emit())),
             (NEXT_HOP, self.next_hop.map(NextHop::emit)),
             (MULTI_EXIT_DISC, self.multi_exit_disc.map(|disc| vec![disc])),
@@ -132,8 +165,12 @@ impl Attributes {
             .filter_map(|(kind, value)| Some((kind, (flags_of(kind)?, value?))));
         let mut all = self.carried.clone();
         all.extend(own);
-        all.into_iter()
-            .flat_map(|(kind, (flags, value))| [vec![flags, kind], fields::long(&value)].concat())
+        let all = all
+            .into_iter()
+            .flat_map(|(kind, (flags, value))| attribute(flags, kind, &value));
+        separator(route_id, self.quality)
+            .into_iter()
+            .chain(all)
             .collect()
     }
 
@@ -145,6 +182,36 @@ impl Attributes {
         };
         listed(DIST_LIST_INCL) != Some(false) && listed(DIST_LIST_EXCL) != Some(true)
     }
+}
+
+fn attribute(flags: u8, kind: u8, value: &[u8]) -> Vec<u8> {
+    [vec![flags, kind], fields::long(value)].concat()
+}
+
+/// A route's ROUTE_SEPARATOR, and the attribute that distinguishes it.
+pub(super) fn separator(route_id: u32, Quality { rib, value }: Quality) -> Vec<u8> {
+    let local_preference = [0];
+    let separator = [&route_id.to_be_bytes()[..], &local_preference].concat();
+    let mut out = attribute(TRANSITIVE, ROUTE_SEPARATOR, &separator);
+    if let Some(kind) = kind_of(rib) {
+        let unused = if kind == RESIDUAL_ERROR { 0 } else { 2 };
+        out.extend(attribute(TRANSITIVE, kind, &value.to_be_bytes()[unused..]));
+    }
+    out
+}
+
+/// The type of a RIB's distinguishing attribute.
+pub(super) fn kind_of(rib: Rib) -> Option<u8> {
+    match rib {
+        Rib::Default => None,
+        Rib::TransitDelay => Some(TRANSIT_DELAY),
+        Rib::ResidualError => Some(RESIDUAL_ERROR),
+        Rib::Expense => Some(EXPENSE),
+    }
+}
+
+pub(super) fn rib_of(kind: u8) -> Option<Rib> {
+    Rib::QOS.into_iter().find(|&rib| kind_of(rib) == Some(kind))
 }
 
 /// The flags that an attribute of the standard must have.
@@ -193,63 +260,5 @@ impl NextHop {
         }];
         let (address, no_snpas) = (fields::short(&self.address.octets()), [0]);
         [&allowed[..], &IPV4, &address, &no_snpas].concat()
-    }
-}
-
-impl Path {
-    /// 7.12.3: each domain adds a segment of its own at the end.
-    pub fn push(&mut self, rdi: Nsap) {
-        self.0.push((RD_SEQ, vec![rdi]));
-    }
-
-    pub fn domains(&self) -> impl DoubleEndedIterator<Item = Nsap> {
-        self.0.iter().flat_map(|(_, rdis)| rdis).copied()
-    }
-
-    pub fn contains(&self, rdi: Nsap) -> bool {
-        self.domains().any(|domain| domain == rdi)
-    }
-
-    /// The domains crossed. A set counts as one, and entering a confederation as none.
-    pub fn length(&self) -> usize {
-        let lengths = self.0.iter().map(|(kind, rdis)| match *kind {
-            RD_SEQ => rdis.len(),
-            RD_SET => 1,
-            _ => 0,
-        });
-        lengths.sum()
-    }
-
-    fn parse(value: &[u8]) -> Result<Self, ErrorPdu> {
-        let (mut reader, mut path) = (Reader(value), Self::default());
-        while !reader.is_empty() || path.0.is_empty() {
-            let start = reader;
-            let segment = Self::read_segment(&mut reader);
-            let illegal = || UpdateError::PathSegment.with(reader.since(start));
-            path.0.push(segment.ok_or_else(illegal)?);
-        }
-        let mut sorted = Vec::from_iter(path.domains());
-        sorted.sort_unstable();
-        if let Some(twice) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-            let data = [&fields::rdis(&twice[..1]), value].concat();
-            return Err(UpdateError::Loop.with(&data));
-        }
-        Ok(path)
-    }
-
-    fn read_segment(reader: &mut Reader) -> Option<(u8, Vec<Nsap>)> {
-        let (kind, mut value) = (reader.u8()?, Reader(reader.long()?));
-        let mut rdis = vec![value.rdi()?];
-        while !value.is_empty() {
-            rdis.push(value.rdi()?);
-        }
-        (RD_SET..=ENTRY_SET).contains(&kind).then_some((kind, rdis))
-    }
-
-    fn emit(&self) -> Vec<u8> {
-        let segments = self.0.iter();
-        segments
-            .flat_map(|(kind, rdis)| [vec![*kind], fields::long(&fields::rdis(rdis))].concat())
-            .collect()
     }
 }

@@ -4,20 +4,25 @@ mod attributes;
 mod error;
 mod fields;
 mod open;
+mod path;
 #[cfg(test)]
 pub mod tests;
 mod update;
 
 use md4::{Digest, Md4};
+use serde::{Deserialize, Serialize};
 use zerocopy::{
     FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned,
     network_endian::{U16, U32},
 };
 
-pub use attributes::{Attributes, NextHop};
+pub use attributes::{Attributes, NextHop, Quality};
 pub use error::{ErrorPdu, OpenError};
 pub use open::{Open, VERSION, authentication_code, confederations_field};
 pub use update::{IPV4_NLPID, Route, Update};
+
+use self::{error::UpdateError, fields::Reader};
+use super::rib::Ribs;
 
 const PROTOCOL_ID: u8 = 0x85;
 pub const HEADER_LEN: usize = size_of::<RawHeader>();
@@ -38,7 +43,7 @@ struct RawHeader {
 }
 
 /// The header fields that make delivery reliable.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Header {
     pub sequence: u32,
     pub acknowledgement: u32,
@@ -70,7 +75,7 @@ pub enum Body {
     Error(ErrorPdu),
     Keepalive,
     Cease,
-    Refresh(Refresh),
+    Refresh(Refresh, Ribs),
 }
 
 /// Why a BISPDU is dropped without an ERROR in reply (7.20.1).
@@ -131,27 +136,54 @@ impl<'a> Packet<'a> {
             Kind::Error => Body::Error(ErrorPdu::parse(self.body)),
             Kind::Keepalive => Body::Keepalive,
             Kind::Cease => Body::Cease,
-            Kind::Refresh => Body::Refresh(Refresh::parse(self.body)?),
+            Kind::Refresh => Refresh::parse(self.body)?,
         })
     }
 }
 
 impl Refresh {
-    fn parse(body: &[u8]) -> Result<Self, ErrorPdu> {
+    fn parse(body: &[u8]) -> Result<Body, ErrorPdu> {
         let (opcode, ribs) = match body {
             [1, ribs @ ..] => (Self::Request, ribs),
             [2, ribs @ ..] => (Self::Start, ribs),
             [3, ribs @ ..] => (Self::End, ribs),
             _ => return Err(ErrorPdu::INVALID_OPCODE),
         };
-        match ribs {
-            [] | [0] => Ok(opcode),
-            _ => Err(ErrorPdu::UNSUPPORTED_RIB),
+        if let [] | [0] = ribs {
+            return Ok(Body::Refresh(opcode, Ribs::DEFAULT));
         }
+        let mut rest = Reader(ribs);
+        let listed = open::read_ribs(&mut rest).filter(|_| rest.is_empty());
+        let ribs = listed.and_then(|listed| listed.into_iter().collect());
+        Ok(Body::Refresh(
+            opcode,
+            ribs.ok_or(ErrorPdu::UNSUPPORTED_RIB)?,
+        ))
     }
 }
 
 impl Body {
+    /// Refuses what belongs to a RIB that our OPEN did not offer (7.20.3, 7.20.8).
+    pub fn check_ribs(&self, ours: Ribs) -> Result<(), ErrorPdu> {
+        let (used, error) = match self {
+            Self::Update(update) => {
+                let first = update.route.iter().map(|route| route.attributes.quality);
+                let all = first.chain(update.others.iter().map(|other| other.1));
+                (
+                    all.map(|it| it.rib).collect(),
+                    UpdateError::AttributeList.with(&[]),
+                )
+            }
+            Self::Refresh(_, ribs) => (*ribs, ErrorPdu::UNSUPPORTED_RIB),
+            _ => return Ok(()),
+        };
+        if used & ours == used {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    }
+
     pub fn emit(&self, header: Header, password: Option<&str>) -> Vec<u8> {
         let (kind, body) = match self {
             Self::Open(open) => (Kind::Open, open.emit()),
@@ -159,7 +191,10 @@ impl Body {
             Self::Error(error) => (Kind::Error, error.emit()),
             Self::Keepalive => (Kind::Keepalive, Vec::new()),
             Self::Cease => (Kind::Cease, Vec::new()),
-            Self::Refresh(opcode) => (Kind::Refresh, vec![*opcode as u8, 0]),
+            Self::Refresh(opcode, ribs) => (
+                Kind::Refresh,
+                [vec![*opcode as u8], open::ribs_field(*ribs)].concat(),
+            ),
         };
         frame(header, kind as u8, &body, password)
     }

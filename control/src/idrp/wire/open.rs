@@ -1,23 +1,33 @@
 //! The OPEN BISPDU (6.2), and the checks of 7.20.2 that need no configuration.
 
+use serde::{Deserialize, Serialize};
+
 use super::{
-    attributes::kind::{LOCALLY_DEFINED_QOS, SECURITY},
+    attributes::{
+        kind::{LOCALLY_DEFINED_QOS, SECURITY},
+        kind_of, rib_of,
+    },
     error::{ErrorPdu, OpenError},
     fields::{self, Reader},
 };
-use crate::idrp::nsap::Nsap;
+use crate::idrp::{
+    nsap::Nsap,
+    rib::{Rib, Ribs},
+};
 
 pub const VERSION: u8 = 1;
 const SMALLEST_MAX_PDU: u16 = 1024;
 const CHECKSUM: u8 = 1;
 const CHECKSUM_WITH_PASSWORD: u8 = 3;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Open {
     /// In seconds.
     pub hold_time: u16,
     pub max_pdu_size: u16,
     pub rdi: Nsap,
+    /// Without those that we do not know.
+    pub ribs: Ribs,
     pub confederations: Vec<Nsap>,
     pub authentication: u8,
 }
@@ -45,7 +55,7 @@ impl Open {
         let Some(rdi) = body.rdi() else {
             return Err(OpenError::PeerDomain.with(body.since(start)));
         };
-        skip_ribs(&mut body).ok_or(OpenError::RibAttributes.with(&[]))?;
+        let ribs = read_ribs(&mut body).ok_or(OpenError::RibAttributes.with(&[]))?;
         let malformed = OpenError::Confederations.with(body.0);
         let confederations = body.rdis().ok_or(malformed)?;
         let Some(authentication @ (CHECKSUM | CHECKSUM_WITH_PASSWORD)) = body.u8() else {
@@ -55,19 +65,19 @@ impl Open {
             hold_time,
             max_pdu_size,
             rdi,
+            ribs: ribs.into_iter().flatten().chain([Rib::Default]).collect(),
             confederations,
             authentication,
         })
     }
 
     pub(super) fn emit(&self) -> Vec<u8> {
-        let only_the_default_rib = [0];
         [
             &[VERSION][..],
             &self.hold_time.to_be_bytes(),
             &self.max_pdu_size.to_be_bytes(),
             &fields::short(self.rdi.as_bytes()),
-            &only_the_default_rib,
+            &ribs_field(self.ribs),
             &confederations_field(&self.confederations),
             &[self.authentication],
         ]
@@ -90,14 +100,25 @@ impl Open {
     }
 }
 
-/// A peer may offer more RIBs; we share only the default one.
-fn skip_ribs(body: &mut Reader) -> Option<()> {
-    for _rib in 0..body.u8()? {
-        for _attribute in 0..body.u8()? {
-            if let SECURITY | LOCALLY_DEFINED_QOS = body.u8()? {
+/// A list of RIB-Atts, with `None` for each that we do not know.
+pub(super) fn read_ribs(body: &mut Reader) -> Option<Vec<Option<Rib>>> {
+    let count = body.u8()?;
+    let read_rib = |_| {
+        let (attributes, mut rib) = (body.u8()?, Some(Rib::Default));
+        for _ in 0..attributes {
+            let kind = body.u8()?;
+            if let SECURITY | LOCALLY_DEFINED_QOS = kind {
                 body.long()?;
             }
+            rib = rib_of(kind).filter(|_| attributes == 1);
         }
-    }
-    Some(())
+        Some(rib)
+    };
+    (0..count).map(read_rib).collect()
+}
+
+/// The default RIB is never listed.
+pub(super) fn ribs_field(ribs: Ribs) -> Vec<u8> {
+    let listed = Vec::from_iter(ribs.iter().filter_map(kind_of).map(|kind| [1, kind]));
+    [&[listed.len() as u8], listed.as_flattened()].concat()
 }

@@ -1,7 +1,7 @@
 //! Literal BISPDUs, both ways.
 
 use super::*;
-use crate::idrp::nsap::Nsap;
+use crate::idrp::{nsap::Nsap, rib::Rib};
 
 const HEADER: Header = Header {
     sequence: 0x0102_0304,
@@ -75,6 +75,7 @@ pub fn malformed_bodies() -> Vec<(Kind, Vec<u8>, ErrorPdu)> {
         (hex("0002 00000001 0000"), "02 01"),
         (with_attribute("40 02 0001"), "02 01"),
         (with_attribute("40 08 0002 0001"), "02 01"),
+        (with_attribute("40 08 0001 01"), "02 05 4008000101"),
         (with_attribute("40 05 0001 00  40 06 0001 00"), "02 01"),
         (with_attribute("40 63 0000"), "02 02 40630000"),
         (with_path(""), "02 03 03"),
@@ -141,12 +142,19 @@ fn open() {
         hold_time: 90,
         max_pdu_size: 1480,
         rdi: rdi("49.0001"),
+        ribs: Ribs::DEFAULT,
         confederations: vec![rdi("49.aa")],
         authentication: 1,
     };
     assert_eq!(open.emit(), bytes);
     assert_eq!(Open::parse(&bytes).as_ref(), Ok(&open));
     let more_ribs = hex("01 005a 05c8 03490001 02 0108 010e00020000 01 0249aa 01");
+    let ribs = Ribs::from_iter([Rib::Default, Rib::TransitDelay]);
+    let open = Open { ribs, ..open };
+    assert_eq!(
+        open.emit(),
+        hex("01 005a 05c8 03490001 01 0108 01 0249aa 01")
+    );
     assert_eq!(Open::parse(&more_ribs), Ok(open));
 }
 
@@ -180,11 +188,34 @@ fn update_with_every_attribute() {
 }
 
 #[test]
+fn update_with_a_route_in_each_rib() {
+    let others = "40 01 0005 0000000a 00  40 09 0004 80000001  40 01 0005 0000000b 00";
+    let body = update(&[SEPARATOR, "40 08 0002 0102", PATH, COUNTS, others], NLRI);
+    let parsed = Update::parse(&body).unwrap();
+    assert_eq!(parsed.emit(), body);
+    let routes = parsed.into_routes().map(|route| {
+        let Quality { rib, value } = route.attributes.quality;
+        (route.id, rib, value, route.prefixes.len())
+    });
+    let expected = [
+        (10, Rib::ResidualError, 0x8000_0001, 1),
+        (11, Rib::Default, 0, 1),
+        (9, Rib::TransitDelay, 0x102, 1),
+    ];
+    assert_eq!(Vec::from_iter(routes), expected);
+
+    for two_of_one in [SEPARATOR, "40 08 0002 0001  40 0a 0002 0001"] {
+        let refusal = Update::parse(&with_attribute(two_of_one));
+        assert_eq!(refusal, Err(UpdateError::AttributeList.with(&[])));
+    }
+}
+
+#[test]
 fn update_that_only_withdraws() {
     let (bytes, withdrawn) = (hex("0002 00000001 00000102 0000"), vec![1, 258]);
     let update = Update {
         withdrawn,
-        route: None,
+        ..Update::default()
     };
     assert_eq!(update.emit(), bytes);
     assert_eq!(Update::parse(&bytes), Ok(update));

@@ -6,7 +6,7 @@ use ipnet::Ipv4Net;
 
 use super::{
     HEADER_LEN,
-    attributes::Attributes,
+    attributes::{Attributes, Separators, separator},
     error::{ErrorPdu, UpdateError},
     fields::{self, Reader},
 };
@@ -17,10 +17,12 @@ pub(super) const IPV4: [u8; 3] = [1, 1, IPV4_NLPID];
 const ROUTE_ID_LEN: usize = 4;
 const LONGEST_PREFIX_LEN: usize = 5;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Update {
     pub withdrawn: Vec<u32>,
     pub route: Option<Route>,
+    /// Routes in other RIBs, which are otherwise the same as `route`.
+    pub others: Separators,
 }
 
 /// Prefixes that share their attributes, and are withdrawn together by `id`.
@@ -43,6 +45,16 @@ impl Update {
         usize::from(max_len).saturating_sub(used) / LONGEST_PREFIX_LEN
     }
 
+    /// Every route that it announces.
+    pub fn into_routes(self) -> impl Iterator<Item = Route> {
+        let others = self.others.into_iter().filter_map(|(id, quality)| {
+            let mut route = self.route.clone()?;
+            (route.id, Arc::make_mut(&mut route.attributes).quality) = (id, quality);
+            Some(route)
+        });
+        Vec::from_iter(others).into_iter().chain(self.route)
+    }
+
     pub(super) fn parse(body: &[u8]) -> Result<Self, ErrorPdu> {
         let mut body = Reader(body);
         let malformed = || UpdateError::AttributeList.with(&[]);
@@ -50,16 +62,21 @@ impl Update {
             .map(|_| body.array().map(u32::from_be_bytes).ok_or_else(malformed))
             .collect::<Result<_, _>>()?;
         let attributes = body.long().ok_or_else(malformed)?;
-        let mut route = None;
+        let (mut route, mut others) = (None, Separators::new());
         if !attributes.is_empty() || !body.is_empty() {
-            let (id, attributes) = Attributes::parse(attributes)?;
+            let (id, attributes, more) = Attributes::parse(attributes)?;
+            others = more;
             route = Some(Route {
                 id,
                 attributes: Arc::new(attributes),
                 prefixes: parse_nlri(body)?,
             });
         }
-        Ok(Self { withdrawn, route })
+        Ok(Self {
+            withdrawn,
+            route,
+            others,
+        })
     }
 
     pub(super) fn emit(&self) -> Vec<u8> {
@@ -74,7 +91,13 @@ impl Update {
             addresses.push(bits);
             addresses.extend(&prefix.addr().octets()[..bits.div_ceil(8).into()]);
         }
-        let attributes = fields::long(&route.attributes.emit(route.id));
+        let mut attributes = route.attributes.emit(route.id);
+        attributes.extend(
+            self.others
+                .iter()
+                .flat_map(|&(id, quality)| separator(id, quality)),
+        );
+        let attributes = fields::long(&attributes);
         [out, attributes, IPV4.into(), fields::long(&addresses)].concat()
     }
 }

@@ -1,11 +1,15 @@
 //! The connection to one peer: the state machine of 7.6 on top of a [`Window`].
 
+mod resume;
+
 use std::{
     collections::VecDeque,
     time::{Duration, Instant},
 };
 
+pub use self::resume::KeptConnection;
 use super::{
+    rib::Ribs,
     statistics::Statistics,
     terms::Terms,
     timer::{Timer, Timers},
@@ -100,6 +104,12 @@ impl Connection {
         self.peer_open.as_ref().map(|(_, open)| open)
     }
 
+    /// The RIBs that both ends keep.
+    pub fn shared_ribs(&self) -> Ribs {
+        let theirs = self.peer_open().map_or(Ribs::DEFAULT, |open| open.ribs);
+        theirs & self.terms.open.ribs
+    }
+
     /// The longest BISPDU that may be sent.
     pub fn max_pdu_size(&self) -> u16 {
         let theirs = self.peer_open().map_or(u16::MAX, |open| open.max_pdu_size);
@@ -151,7 +161,7 @@ impl Connection {
         let unexpected = ErrorPdu::unexpected(kind, self.state as u8);
         let body = packet.parse().and_then(|body| match &body {
             Body::Open(open) => (open.check(&self.terms.open, self.terms.peer_rdi)).map(|()| body),
-            _ => Ok(body),
+            _ => body.check_ribs(self.terms.open.ribs).map(|()| body),
         });
         match (self.state, body) {
             (Closed, Ok(Body::Open(open))) if self.enabled => {

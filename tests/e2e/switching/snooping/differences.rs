@@ -1,4 +1,4 @@
-//! Where Trestle differs from the Linux bridge on purpose, as docs/switching.md lists it.
+//! Where Trestle differs from the Linux bridge on purpose, as docs/snooping.md lists it.
 
 use super::{
     messages::{Family::*, *},

@@ -34,21 +34,16 @@ pub(super) struct MainLoop {
 }
 
 impl MainLoop {
-    pub fn new(
-        switch: Arc<Switch>,
-        links: UnixStream,
-        bpdus: Punts,
-        punts: Punts,
-    ) -> std::io::Result<Self> {
-        Ok(Self {
-            stp: stp::Driver::start(switch.clone())?,
+    pub fn new(switch: Arc<Switch>, links: UnixStream, bpdus: Punts, punts: Punts) -> Self {
+        Self {
+            stp: stp::Driver::start(switch.clone()),
             switch,
             links,
             bpdus,
             punts,
             deadline: Instant::now(),
             announced: None,
-        })
+        }
     }
 
     /// Until the services have `started`, their frames wait in the ring.

@@ -138,7 +138,7 @@ fn serve(welcome: Welcome, inheritance: Inheritance) -> anyhow::Result<()> {
         links.try_clone()?,
         remote.bpdus,
         remote.punts,
-    )?;
+    );
     main_loop.turn(false)?;
 
     let phase = Arc::new(Phase::default());

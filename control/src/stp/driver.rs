@@ -7,9 +7,7 @@
 
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
 
-use crossbeam::channel::{Sender, bounded};
 use tracing::{info, warn};
 use trestle_dataplane::{Gate, MAX_PORTS, PortInfo, PortNo, PortSet, PortState};
 
@@ -24,7 +22,6 @@ use crate::mib;
 use crate::switch::{Slot, Switch};
 use crate::system::boot_clock;
 
-const QUEUED_LINES: usize = 4096;
 /// A worker that takes each frame within this time is at work again.
 const PROMPT: Duration = Duration::from_millis(100);
 
@@ -34,7 +31,6 @@ type States = [Option<(PortState, u64)>; MAX_PORTS];
 pub struct Driver {
     switch: Arc<Switch>,
     bridge: Bridge,
-    log: Sender<Line>,
     /// Whether the bridge holds anything that a lapse of the lease would make stale.
     has_run: bool,
     /// The lease has run out, and frames still wait for the worker.
@@ -53,7 +49,7 @@ pub struct Driver {
 
 impl Driver {
     /// Takes up where the last control process left off, if there was one.
-    pub fn start(switch: Arc<Switch>) -> io::Result<Self> {
+    pub fn start(switch: Arc<Switch>) -> Self {
         let saved = switch
             .restore(Slot::Stp)
             .and_then(|saved| serde_json::from_slice(&saved).ok());
@@ -66,19 +62,18 @@ impl Driver {
                 boot_clock(),
             )
         });
-        Ok(Self {
+        Self {
             switch,
             // So a port that was blocked after the checkpoint is not reopened from it.
             applied: wanted_states(&bridge),
             bridge,
-            log: start_logging()?,
             has_run,
             stalled: false,
             fresh_from: Duration::ZERO,
             outdated: true,
             shut: [PortSet::EMPTY; 2],
             bpdus: Vec::new(),
-        })
+        }
     }
 
     /// Notes that the settings, the ports or the holds on them may have changed.
@@ -160,7 +155,7 @@ impl Driver {
                 false => "away",
             };
             let effect = "so the ports start again from discarding";
-            self.log(Line {
+            log(Line {
                 warning: true,
                 text: format!("{cause} for longer than its lease, {effect}"),
             });
@@ -207,7 +202,7 @@ impl Driver {
         let [by_operator, by_lmp] = self.shut.map(|ports| ports.contains(port.number));
         Some(Link {
             name: port.name.clone(),
-            address: port.mac,
+            address: port.bpdu_source(),
             up: port.link_up,
             downs: port.link_downs,
             shut: !configured.enabled || (by_operator && !settings.blocked),
@@ -252,28 +247,15 @@ impl Driver {
         if let Some(trap) = outcome.trap {
             self.switch.notify(mib::bridge::notification(trap));
         }
-        outcome.log.into_iter().for_each(|line| self.log(line));
-    }
-
-    fn log(&self, line: Line) {
-        let _lost_if_far_behind = self.log.try_send(line);
+        outcome.log.into_iter().for_each(log);
     }
 }
 
-/// Writing can block, on a paused terminal or a full pipe, and that must not cost the lease.
-fn start_logging() -> io::Result<Sender<Line>> {
-    let (sender, lines) = bounded(QUEUED_LINES);
-    thread::Builder::new()
-        .name("stp-log".into())
-        .spawn(move || {
-            for Line { warning, text } in lines {
-                match warning {
-                    true => warn!("stp: {text}"),
-                    false => info!("stp: {text}"),
-                }
-            }
-        })?;
-    Ok(sender)
+fn log(Line { warning, text }: Line) {
+    match warning {
+        true => warn!("stp: {text}"),
+        false => info!("stp: {text}"),
+    }
 }
 
 fn bridge_id(switch: &Switch, config: &Config) -> BridgeId {

@@ -9,7 +9,7 @@ use std::{
     process::ExitCode,
 };
 
-use trestle_control::text::printable;
+use trestle_control::log;
 
 fn main() -> ExitCode {
     let Err(error) = cli::Cli::read().run() else {
@@ -20,10 +20,8 @@ fn main() -> ExitCode {
     if cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    let _ = writeln!(
-        io::stderr(),
-        "trestle: {}",
-        printable(&format!("{error:#}"))
-    );
+    let line = format!("trestle: {error:#}\n");
+    let mut log = log::writer();
+    let _ = log.write_all(line.as_bytes()).and_then(|()| log.flush());
     ExitCode::FAILURE
 }

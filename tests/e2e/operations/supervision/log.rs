@@ -76,6 +76,15 @@ fn a_full_pipe_holds_up_no_start_change_restart_or_stop() {
 }
 
 #[test]
+fn a_full_pipe_does_not_keep_a_failed_start_from_ending() {
+    let bridge = Bridge::new("bridge");
+    let (pipe, redirect) = log_pipe(&bridge);
+    fill(&pipe);
+    let mut run = Daemon::spawn(run_after(&bridge, &redirect, ""));
+    assert_eq!(run.wait(PATIENCE).unwrap().code(), Some(1));
+}
+
+#[test]
 fn both_processes_count_the_lines_that_a_closed_pipe_loses() {
     let (bridge, [_h1]) = Bridge::with_hosts();
     let (pipe, redirect) = log_pipe(&bridge);

@@ -36,3 +36,13 @@ pub(crate) fn release_free_memory() {
         libc::malloc_trim(0);
     }
 }
+
+/// [`release_free_memory`] does not reach the free end of any heap but the main thread's, and the
+/// C library lets that grow with the largest block that it has seen. This fixes its size.
+pub(crate) fn keep_heaps_short() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it only sets a parameter of the allocator.
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
+    }
+}

@@ -33,7 +33,11 @@ use self::{
     signals::Signals,
 };
 use crate::{
-    config::Source, log, protocol::EXIT_FOR_NEW_RIGHTS, switch::Checkpoints, system::boot_clock,
+    config::Source,
+    log,
+    protocol::EXIT_FOR_NEW_RIGHTS,
+    switch::Checkpoints,
+    system::{boot_clock, keep_heaps_short},
     vitals::Vitals,
 };
 
@@ -68,6 +72,7 @@ pub fn run(name: &str, source: Source, state_dir: Option<PathBuf>) -> anyhow::Re
 
 fn supervise(name: &str, source: Source, state_dir: PathBuf) -> anyhow::Result<()> {
     let started = boot_clock();
+    keep_heaps_short();
     let signals = Signals::catch().context("cannot catch signals")?;
     let checkpoints = Checkpoints::create().context("cannot create shared memory")?;
     log::start(&checkpoints).context("cannot start a thread")?;

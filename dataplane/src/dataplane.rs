@@ -23,7 +23,7 @@ use crate::{
     forward::{Groups, Rules},
     housekeeping::Housekeeping,
     kernel::{descriptors, requirements, scheduling::hasten_this_thread, watch::Watch},
-    ports::{Board, Manager},
+    ports::{Board, Manager, watch_carriers},
     remote::Originals,
 };
 
@@ -107,6 +107,11 @@ impl Dataplane {
             Arc::clone(&dataplane.board),
             Arc::clone(&dataplane.stop_watch),
         );
+        let carriers = (Arc::clone(&board), stopped.clone(), poke.clone());
+        dataplane.threads.push(spawn("carrier-watch", move || {
+            let (board, stopped, poke) = carriers;
+            watch_carriers(&board, &stopped, || poke.try_send(()).unwrap_or(()));
+        })?);
         dataplane.threads.push(spawn("housekeeping", move || {
             housekeeping.run(&poked, &stopped)
         })?);

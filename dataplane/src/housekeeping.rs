@@ -56,6 +56,9 @@ impl Housekeeping {
             manager.tidy();
             manager.moderate();
             manager.follow_forwarding();
+            if changed {
+                manager.forget_survey();
+            }
             if changed || refreshed.elapsed() >= REFRESH {
                 refreshed = Instant::now();
                 for port in manager.numbers().iter() {

@@ -55,6 +55,7 @@ pub use ports::{
     Inspection, LocalSettings, MAX_MTU, check_port, ethernet_interfaces, inspect, interface_exists,
     interface_index, interface_numbering,
 };
+pub use ports::{Surroundings, surroundings};
 pub use punt::{Punt, PuntKind, Punts};
 pub use remote::{Handles, Remote};
 pub use tables::{Dimensions, Tables, WorkerStatus};

@@ -12,6 +12,9 @@
 /* Marks a packet as ours, for the egress guard, which takes the mark off again. */
 #define OUR_MARK 0x7e57e1ed
 
+/* How a packet came to the switching code. filters.h explains the last two. */
+enum arrival { FROM_PORT, FROM_FILTERS, FROM_IFB };
+
 static __always_inline int send_out(struct __sk_buff *skb, __u32 ifindex)
 {
 	skb->mark = OUR_MARK;
@@ -52,7 +55,7 @@ static __always_inline bool tc_retag(struct __sk_buff *skb, const struct frame *
 
 /* The verdict, or TC_ACT_UNSPEC to leave the packet to the workers. */
 static __always_inline int tc_cut_through(struct __sk_buff *skb, struct ingress *in,
-					  const struct frame *frame)
+					  const struct frame *frame, enum arrival arrival)
 {
 	struct route route = {};
 	__u32 longest = frame->len, segment = skb->gso_size;
@@ -80,14 +83,15 @@ static __always_inline int tc_cut_through(struct __sk_buff *skb, struct ingress 
 	count_cut_through(in, frame, &route, frames, bytes);
 
 	struct port *egress = &in->bridge->ports[route.port];
-	if (frame->dst != READ(egress->peer_mac) || !frame->dst)
+	/* Only an ingress hook may redirect to a peer. */
+	if (arrival != FROM_PORT || frame->dst != READ(egress->peer_mac) || !frame->dst)
 		return send_out(skb, READ(egress->ifindex));
 	/* Straight into the host's stack, which then does not check the address again. */
 	bpf_skb_change_type(skb, PACKET_HOST);
 	return bpf_redirect_peer(READ(egress->ifindex), 0);
 }
 
-static __always_inline int tc_switch(struct __sk_buff *skb)
+static __always_inline int tc_switch(struct __sk_buff *skb, enum arrival arrival)
 {
 	struct ingress in;
 	struct frame frame = { .len = skb->len };
@@ -108,11 +112,16 @@ static __always_inline int tc_switch(struct __sk_buff *skb)
 	if (!(group && punt(HOOK_TC, skb, &in, &frame)) && !skb->gso_size &&
 	    drop_if_blocked(&in, &frame, frame.len + (frame.tag_type ? TAG_LEN : 0)))
 		return TC_ACT_SHOT;
-	if (!group) {
-		int verdict = tc_cut_through(skb, &in, &frame);
+	/* An ifb flags a packet so that the next filter or packet socket on its way skips it. */
+	if (!group && arrival != FROM_IFB) {
+		int verdict = tc_cut_through(skb, &in, &frame, arrival);
 
 		if (verdict != TC_ACT_UNSPEC)
 			return verdict;
 	}
-	return send_out(skb, READ(in.bridge->ports[in.port].pair_ifindex));
+	if (arrival == FROM_PORT)
+		return send_out(skb, READ(in.bridge->ports[in.port].pair_ifindex));
+	/* It is on its way into the pair already. */
+	skb->mark = OUR_MARK;
+	return TC_ACT_UNSPEC;
 }

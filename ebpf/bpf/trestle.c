@@ -1,4 +1,5 @@
-/* Trestle's programs. None of them passes a frame to the machine's own stack. */
+/* Trestle's programs. No frame gets past them to the machine's own stack. */
+#include "filters.h"
 #include "tc.h"
 #include "xdp.h"
 
@@ -39,7 +40,7 @@ int pair_ingress(struct xdp_md *ctx)
 SEC("classifier")
 int tc_ingress(struct __sk_buff *skb)
 {
-	return tc_switch(skb);
+	return tc_switch(skb, FROM_PORT);
 }
 
 /* Keeps the machine's own stack off a port. AF_XDP and XDP transmit below this hook. */
@@ -47,7 +48,8 @@ SEC("classifier")
 int egress_guard(struct __sk_buff *skb)
 {
 	if (skb->mark != OUR_MARK)
-		return TC_ACT_SHOT;
+		return readmit_from_ifb(skb);
 	skb->mark = 0;
+	skb->tc_index = leaving(skb);
 	return TC_ACT_UNSPEC;
 }

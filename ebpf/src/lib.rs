@@ -1,5 +1,6 @@
 //! Trestle's BPF programs, their loader, and the memory that they share with user space.
 
+pub mod filters;
 pub mod layout;
 mod mapping;
 mod programs;

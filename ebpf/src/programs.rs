@@ -11,7 +11,7 @@ use aya::{
     maps::{HashMap, Map, MapData, XskMap},
     programs::Program,
 };
-use aya_obj::generated::{XDP_FLAGS_DRV_MODE, XDP_FLAGS_SKB_MODE, bpf_attach_type};
+use aya_obj::generated::{BPF_F_BEFORE, XDP_FLAGS_DRV_MODE, XDP_FLAGS_SKB_MODE, bpf_attach_type};
 
 use crate::{
     layout::{MAX_QUEUES, StaticRoute},
@@ -66,15 +66,16 @@ impl Hook {
                 (bpf_attach_type::BPF_XDP, XDP_FLAGS_DRV_MODE)
             }
             Self::GenericXdp => (bpf_attach_type::BPF_XDP, XDP_FLAGS_SKB_MODE),
-            Self::TcIngress => (bpf_attach_type::BPF_TCX_INGRESS, 0),
-            Self::EgressGuard => (bpf_attach_type::BPF_TCX_EGRESS, 0),
+            // First in line, since a program ahead of ours may end the chain.
+            Self::TcIngress => (bpf_attach_type::BPF_TCX_INGRESS, BPF_F_BEFORE),
+            Self::EgressGuard => (bpf_attach_type::BPF_TCX_EGRESS, BPF_F_BEFORE),
         }
     }
 }
 
 /// An attachment. It ends when this is dropped or the process dies.
 #[derive(Debug)]
-pub struct Link(#[expect(dead_code, reason = "held for its drop")] OwnedFd);
+pub struct Link(#[expect(dead_code, reason = "held for its drop")] pub(crate) OwnedFd);
 
 /// The maps that user space maps into memory.
 pub struct MapFds {
@@ -92,7 +93,7 @@ pub struct TrialRun {
 }
 
 pub struct Programs {
-    ebpf: Ebpf,
+    pub(crate) ebpf: Ebpf,
     veth: Option<VethProgram>,
     statics: BTreeMap<u64, StaticRoute>,
 }
@@ -133,7 +134,7 @@ impl Programs {
     pub fn attach(&mut self, hook: Hook, ifindex: u32) -> Result<Link, Error> {
         let program = match hook {
             Hook::VethXdp => self.veth_program()?.load(ifindex)?,
-            _ => self.loaded(hook)?,
+            _ => self.loaded(hook.program())?,
         };
         let (place, flags) = hook.place();
         Ok(Link(syscall::create_link(
@@ -146,13 +147,13 @@ impl Programs {
 
     /// Runs a program on `frame` as if it had come in on ifindex 1. Nothing is sent.
     pub fn trial_run(&mut self, hook: Hook, frame: &[u8]) -> Result<TrialRun, Error> {
-        let (action, frame) = syscall::test_run(self.loaded(hook)?.as_fd(), frame, None)?;
+        let (action, frame) = syscall::test_run(self.loaded(hook.program())?.as_fd(), frame, None)?;
         Ok(TrialRun { action, frame })
     }
 
     /// The same for the NICs' program, with only the first `linear` bytes in the linear part.
     pub fn trial_run_in_pieces(&mut self, frame: &[u8], linear: usize) -> Result<TrialRun, Error> {
-        let program = self.loaded(Hook::NativeXdp)?;
+        let program = self.loaded(Hook::NativeXdp.program())?;
         let (action, frame) = syscall::test_run(program.as_fd(), frame, Some(linear))?;
         Ok(TrialRun { action, frame })
     }
@@ -215,8 +216,7 @@ impl Programs {
         Some(data.fd().as_fd())
     }
 
-    fn loaded(&mut self, hook: Hook) -> Result<OwnedFd, Error> {
-        let name = hook.program();
+    pub(crate) fn loaded(&mut self, name: &'static str) -> Result<OwnedFd, Error> {
         let program = self.ebpf.program_mut(name).ok_or(Error::Missing(name))?;
         if program.fd().is_err() {
             match program {

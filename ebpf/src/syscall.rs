@@ -48,6 +48,22 @@ pub fn create_link(
     }
 }
 
+/// The ids of the programs at one of an interface's two tcx hooks, in the order that they run.
+pub fn tcx_programs(ifindex: u32, place: bpf_attach_type) -> io::Result<Vec<u32>> {
+    /// `BPF_MPROG_MAX`.
+    const MOST: usize = 64;
+    let (mut ids, mut attr) = (vec![0_u32; MOST], zeroed());
+    attr.query.__bindgen_anon_1.target_ifindex = ifindex;
+    attr.query.attach_type = place as u32;
+    attr.query.prog_ids = ids.as_mut_ptr() as u64;
+    attr.query.__bindgen_anon_2.count = MOST as u32;
+    // SAFETY: `ids` outlives the call and is as long as we say.
+    unsafe { bpf(bpf_cmd::BPF_PROG_QUERY, &mut attr) }?;
+    // SAFETY: this is the variant that the command fills in.
+    ids.truncate(unsafe { attr.query.__bindgen_anon_2.count } as usize);
+    Ok(ids)
+}
+
 /// Loads an XDP program for one device alone, which lets it ask the driver for metadata.
 pub fn load_device_bound(code: &[bpf_insn], license: &CStr, ifindex: u32) -> io::Result<OwnedFd> {
     let mut attr = zeroed();

@@ -189,7 +189,7 @@ fn assignments(words: Vec<String>) -> anyhow::Result<Vec<(String, Option<String>
     let mut words = words.into_iter();
     let mut assignments = Vec::new();
     while let Some(key) = words.next() {
-        if let Some((key, value)) = key.split_once('=') {
+        if let Some((key, value)) = split_assignment(&key) {
             assignments.push((key.into(), Some(value.into())));
         } else if let Some(value) = words.next() {
             assignments.push((key, Some(value)));
@@ -198,6 +198,17 @@ fn assignments(words: Vec<String>) -> anyhow::Result<Vec<(String, Option<String>
         }
     }
     Ok(assignments)
+}
+
+/// A port's name may hold `=`. Until a key follows the name, only a whole table can be assigned.
+fn split_assignment(word: &str) -> Option<(&str, &str)> {
+    let in_name = |key: &str| {
+        key.strip_prefix("port.")
+            .is_some_and(|it| !it.contains('.'))
+    };
+    (word.match_indices('='))
+        .map(|(at, _)| (&word[..at], &word[at + 1..]))
+        .find(|(key, value)| !in_name(key) || value.starts_with('{'))
 }
 
 impl NewPort {

@@ -3,12 +3,13 @@
 mod finding;
 mod machine;
 mod port;
+mod surroundings;
 
 use anyhow::ensure;
 use clap::Args;
 use serde_json::json;
 use trestle_control::{command::Client, report::Report};
-use trestle_dataplane::ethernet_interfaces;
+use trestle_dataplane::{ethernet_interfaces, interface_index};
 
 use self::finding::{Finding, Status};
 
@@ -39,7 +40,9 @@ impl Doctor {
         let mut findings = machine::examine();
         for name in &names {
             let mut rows = running.as_array().into_iter().flatten();
-            let row = rows.find(|row| row["name"] == **name && row["mode"].is_object());
+            // The bridge may know the interface by another of its names.
+            let index = interface_index(name).ok().flatten();
+            let row = rows.find(|row| row["ifindex"] == json!(index) && row["mode"].is_object());
             findings.extend(port::examine(name, row).into_iter().map(|mut finding| {
                 finding.port = Some(name.clone());
                 // Nobody has asked to bridge it: it may well be the machine's own link.

@@ -34,12 +34,18 @@ pub fn report(switch: &Switch, samples: &mut Samples) {
         samples
             .gauge("port_fdb_entries", "Addresses learned on the port.")
             .with(&label, tables.fdb_len_on(port.number));
+        samples
+            .gauge(
+                "port_warnings",
+                "Things about the port that Trestle cannot honour; `trestle show ports` lists them.",
+            )
+            .with(&label, switch.port_warnings(port.number).len() as u64);
         let counters = tables.counters(port.number);
         link(port, &config, samples);
         traffic(&port.name, &counters, samples);
         learning(&port.name, &counters, samples);
         vlans(port, &policy, samples);
-        protection(port, &policy, samples);
+        protection(port, &config, &policy, samples);
     }
 }
 
@@ -189,7 +195,7 @@ fn vlans(port: &PortInfo, policy: &Policy, samples: &mut Samples) {
         .with(&[label], pvid.unwrap_or(0));
 }
 
-fn protection(port: &PortInfo, policy: &Policy, samples: &mut Samples) {
+fn protection(port: &PortInfo, config: &Config, policy: &Policy, samples: &mut Samples) {
     let Some(settings) = policy.ports.get(&port.number) else {
         return;
     };
@@ -204,6 +210,10 @@ fn protection(port: &PortInfo, policy: &Policy, samples: &mut Samples) {
         ("ingress_filtering", settings.ingress_filtering),
         ("isolated", settings.isolated),
         ("local", port.local),
+        (
+            "transient",
+            config.port(&port.name).is_some_and(|it| it.transient),
+        ),
         (
             "mirror_to",
             mirror.is_some_and(|mirror| mirror.to == number),

@@ -44,8 +44,18 @@ pub fn port_alias(config: &Config, name: &str) -> String {
         .map(|port| port.snmp.physical_alias.as_str());
     alias
         .filter(|alias| !alias.is_empty())
-        .unwrap_or(name)
-        .into()
+        .map_or_else(|| shortened(name), String::from)
+}
+
+/// An alias has at most 32 bytes, and an alternative name up to 127. Neighbours tell ports apart by
+/// it, so a hash (FNV-1a) stands for what is cut off.
+fn shortened(name: &str) -> String {
+    if name.len() <= 32 {
+        return name.into();
+    }
+    let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    let hash = name.bytes().fold(0x811c_9dc5, step);
+    format!("{}~{hash:08x}", &name[..name.floor_char_boundary(23)])
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use std::{
     io,
     os::{
-        fd::OwnedFd,
+        fd::{AsRawFd, OwnedFd},
         linux::net::SocketAddrExt,
         unix::net::{SocketAddr, UnixDatagram},
     },
@@ -37,5 +37,38 @@ pub fn promiscuous(ifindex: u32) -> io::Result<OwnedFd> {
         libc::PACKET_ADD_MEMBERSHIP,
         &request,
     )?;
-    Ok(socket)
+    let address = libc::sockaddr_ll {
+        sll_ifindex: ifindex as i32,
+        ..no_interface()
+    };
+    let len = size_of_val(&address) as libc::socklen_t;
+    // SAFETY: the address is as long as we say, and the kernel only reads it.
+    match unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), len) } {
+        0 => Ok(socket),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// Whether the interface of a [`promiscuous`] socket has been out of the namespace, however
+/// briefly. It may be back with the same index, but the kernel has unbound every socket.
+pub fn is_broken(socket: &OwnedFd) -> bool {
+    let mut address = no_interface();
+    let mut len = size_of_val(&address) as libc::socklen_t;
+    // SAFETY: the kernel writes no more than `len` bytes.
+    let result =
+        unsafe { libc::getsockname(socket.as_raw_fd(), (&raw mut address).cast(), &raw mut len) };
+    result == 0 && address.sll_ifindex < 0
+}
+
+/// With protocol 0, a socket receives nothing.
+fn no_interface() -> libc::sockaddr_ll {
+    libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: 0,
+        sll_ifindex: 0,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
+    }
 }

@@ -13,6 +13,7 @@ pub use tuning::{Channels, hides_tags};
 
 const GET_SETTINGS: u32 = 0x01;
 const GET_DRIVER: u32 = 0x03;
+const GET_LINK: u32 = 0x0a;
 const GET_RINGS: u32 = 0x10;
 const GET_STRINGS: u32 = 0x1b;
 const GET_FEATURES: u32 = 0x3a;
@@ -28,6 +29,13 @@ const REPLY_WORDS: usize = 128;
 /// Offloads that were turned off, as one bit mask for each 32.
 #[derive(Debug, Default)]
 pub struct Offloads(Vec<u32>);
+
+impl Offloads {
+    pub fn include(&mut self, more: &Self) {
+        self.0.resize(self.0.len().max(more.0.len()), 0);
+        (self.0.iter_mut().zip(&more.0)).for_each(|(mask, more)| *mask |= more);
+    }
+}
 
 /// An interface of the network namespace in which this was opened.
 pub struct Ethtool {
@@ -78,6 +86,11 @@ impl Ethtool {
         let half_duplex = reply[3] >> 16 & 0xff == 0;
         let known = speed != 0 && speed != u32::MAX;
         (known.then_some(speed), !(known && half_duplex))
+    }
+
+    /// Whether there is a carrier now, whatever the kernel has announced so far.
+    pub fn has_link(&self) -> io::Result<bool> {
+        Ok(self.call(&[GET_LINK], REPLY_WORDS)?[1] != 0)
     }
 
     /// The receive and transmit queues in use.
@@ -152,12 +165,17 @@ impl Ethtool {
         self.call(&request, REPLY_WORDS).map(drop)
     }
 
-    fn features(&self) -> io::Result<Vec<Feature>> {
+    /// Differs from an earlier answer if an offload has changed. It is quicker than their names.
+    pub fn feature_states(&self) -> io::Result<Vec<u32>> {
+        self.call(&[GET_FEATURES, (MAX_FEATURES / 32) as u32], REPLY_WORDS)
+    }
+
+    pub fn features(&self) -> io::Result<Vec<Feature>> {
         let names = self.call(
             &[GET_STRINGS, FEATURE_NAMES, 0],
             3 + MAX_FEATURES * NAME_WORDS,
         )?;
-        let states = self.call(&[GET_FEATURES, (MAX_FEATURES / 32) as u32], REPLY_WORDS)?;
+        let states = self.feature_states()?;
         let feature = |(index, name): (usize, &[u32])| {
             let bit = |column: usize| states[2 + index / 32 * 4 + column] >> (index % 32) & 1 != 0;
             Feature {
@@ -199,8 +217,8 @@ impl Ethtool {
     }
 }
 
-struct Feature {
-    name: String,
-    changeable: bool,
-    active: bool,
+pub struct Feature {
+    pub name: String,
+    pub changeable: bool,
+    pub active: bool,
 }

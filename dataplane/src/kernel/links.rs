@@ -9,15 +9,22 @@ use std::{
 
 use netlink_bindings::{
     netdev, rt_addr,
-    rt_link::{self, Ifinfomsg, IterableLinkAttrs},
-    traits::Pusher,
+    rt_link::{self, Ifinfomsg, OpGetlinkDo},
+    traits::{NetlinkRequest, Pusher},
     utils::{finalize_nested_header, push_nested_header},
 };
-use netlink_socket2::{NetlinkSocket, ReplyError};
+use netlink_socket2::NetlinkSocket;
 
+use super::netlink::{Netlink, attribute, number};
 use crate::Mac;
 
 const VETH_INFO_PEER: u16 = 1;
+const MACVLAN_MODE: u16 = 1;
+const MACVLAN_MODE_PASSTHRU: u32 = 8;
+/// `ALTIFNAMSIZ`, less its NUL.
+const LONGEST_NAME: usize = 127;
+/// With any mask, a dump also makes room for the interface with the longest description.
+pub(super) const SKIP_STATISTICS: u32 = libc::RTEXT_FILTER_SKIP_STATS as u32;
 const USABLE: u32 = (libc::IFF_UP | libc::IFF_LOWER_UP | libc::IFF_RUNNING) as u32;
 
 #[derive(Debug, Clone)]
@@ -38,6 +45,10 @@ pub struct Interface {
     pub has_xdp: bool,
     /// Whether frames wait in a queueing discipline, which may be shaping them.
     pub has_qdisc: bool,
+    /// A macvlan or macvtap that gets all that its lower interface does.
+    pub passes_through: bool,
+    /// A NIC's place on its bus.
+    pub device: String,
     /// A veth's other end, and its namespace if that is not ours.
     pub peer: Option<(u32, Option<i32>)>,
     pub tx_dropped: u64,
@@ -46,7 +57,13 @@ pub struct Interface {
 }
 
 impl Interface {
-    pub(super) fn read(header: &Ifinfomsg, attributes: &IterableLinkAttrs<'_>) -> Self {
+    /// From the body of an `RTM_NEWLINK`.
+    pub(super) fn read(message: &[u8]) -> Self {
+        let (header, attributes) = OpGetlinkDo::decode_reply(message);
+        let macvlan_mode = (message.get(size_of::<Ifinfomsg>()..))
+            .and_then(|all| attribute(all, libc::IFLA_LINKINFO))
+            .and_then(|info| attribute(info, libc::IFLA_INFO_DATA))
+            .and_then(|data| number(attribute(data, MACVLAN_MODE)?, 0));
         let text = |text: Option<&CStr>| text.unwrap_or_default().to_string_lossy().into_owned();
         Self {
             index: header.ifi_index as u32,
@@ -77,6 +94,8 @@ impl Interface {
             has_qdisc: attributes
                 .get_qdisc()
                 .is_ok_and(|qdisc| qdisc != c"noqueue"),
+            passes_through: macvlan_mode == Some(MACVLAN_MODE_PASSTHRU),
+            device: text(attributes.get_parent_dev_name().ok()),
             peer: attributes
                 .get_link()
                 .ok()
@@ -119,33 +138,35 @@ pub struct VethEnd<'a> {
 
 /// The interfaces of the network namespace in which this is first used.
 #[derive(Default)]
-pub struct Links(pub(super) NetlinkSocket);
+pub struct Links {
+    pub route: Netlink,
+    pub(super) generic: NetlinkSocket,
+}
 
-fn header(index: u32) -> Ifinfomsg {
+pub(super) fn header(index: u32) -> Ifinfomsg {
     Ifinfomsg {
         ifi_index: index as i32,
         ..Default::default()
     }
 }
 
-fn found(
-    reply: Result<(Ifinfomsg, IterableLinkAttrs<'_>), ReplyError>,
-) -> io::Result<Option<Interface>> {
-    match reply {
-        Ok((header, attributes)) => Ok(Some(Interface::read(&header, &attributes))),
-        Err(error) if error.as_io_error().raw_os_error() == Some(libc::ENODEV) => Ok(None),
-        Err(error) => Err(error.into()),
+fn found(replies: io::Result<Vec<Vec<u8>>>) -> io::Result<Option<Interface>> {
+    match replies {
+        Ok(replies) => Ok(replies.first().map(|reply| Interface::read(reply))),
+        Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(None),
+        Err(error) => Err(error),
     }
 }
 
 impl Links {
+    /// By its name, or by any of its alternative names.
     pub fn named(&mut self, name: &str) -> io::Result<Option<Interface>> {
-        if name.is_empty() || name.len() >= libc::IFNAMSIZ || name.contains('\0') {
+        if name.is_empty() || name.len() > LONGEST_NAME || name.contains('\0') {
             return Ok(None);
         }
         let mut request = rt_link::Request::new().op_getlink_do(&header(0));
-        request.encode().push_ifname_bytes(name.as_bytes());
-        found(self.0.request(&request)?.recv_one())
+        request.encode().push_alt_ifname_bytes(name.as_bytes());
+        found(self.route.ask(&request))
     }
 
     pub fn numbered(
@@ -157,7 +178,7 @@ impl Links {
         if let Some(namespace) = namespace {
             request.encode().push_target_netnsid(namespace);
         }
-        found(self.0.request(&request)?.recv_one())
+        found(self.route.ask(&request))
     }
 
     pub fn peer_of(&mut self, veth: &Interface) -> io::Result<Option<Interface>> {
@@ -169,37 +190,34 @@ impl Links {
     }
 
     pub fn all(&mut self) -> io::Result<Vec<Interface>> {
-        let request = rt_link::Request::new().op_getlink_dump(&header(0));
-        let (mut replies, mut interfaces) = (self.0.request(&request)?, Vec::new());
-        while let Some((header, attributes)) = replies.recv().transpose()? {
-            interfaces.push(Interface::read(&header, &attributes));
-        }
-        Ok(interfaces)
+        let replies = self.dump_links()?;
+        Ok(replies.iter().map(|reply| Interface::read(reply)).collect())
     }
 
-    /// Not the IPv6 link-local address, which every interface gives itself.
-    pub fn addresses(&mut self, index: u32) -> io::Result<Vec<IpAddr>> {
+    pub(super) fn dump_links(&mut self) -> io::Result<Vec<Vec<u8>>> {
+        let mut request = rt_link::Request::new().op_getlink_dump(&header(0));
+        request.encode().push_ext_mask(SKIP_STATISTICS);
+        self.route.dump(&request)
+    }
+
+    /// Each with its interface. Not the IPv6 link-local ones, which interfaces give themselves.
+    pub fn addresses(&mut self) -> io::Result<Vec<(u32, IpAddr)>> {
         let request = rt_addr::Request::new().op_getaddr_dump(&Default::default());
-        let (mut replies, mut addresses) = (self.0.request(&request)?, Vec::new());
-        while let Some((header, attributes)) = replies.recv().transpose()? {
-            addresses.extend(
-                attributes
-                    .get_address()
-                    .ok()
-                    .filter(|_| header.ifa_index == index),
-            );
-        }
-        addresses.retain(
-            |address| !matches!(address, IpAddr::V6(address) if address.is_unicast_link_local()),
-        );
-        Ok(addresses)
+        let read = |reply: &Vec<u8>| {
+            let (header, attributes) = rt_addr::OpGetaddrDump::decode_reply(reply);
+            match attributes.get_address().ok()? {
+                IpAddr::V6(address) if address.is_unicast_link_local() => None,
+                address => Some((header.ifa_index, address)),
+            }
+        };
+        Ok(self.route.dump(&request)?.iter().filter_map(read).collect())
     }
 
     pub fn xdp_features(&mut self, index: u32) -> XdpFeatures {
         let mut request = netdev::Request::new().op_dev_get_do();
         request.encode().push_ifindex(index);
         let reply = self
-            .0
+            .generic
             .request(&request)
             .ok()
             .and_then(|mut reply| reply.recv_one().ok()?.get_xdp_features().ok());
@@ -219,29 +237,27 @@ impl Links {
             ifi_change: flag,
             ..header(index)
         };
-        Ok(self
-            .0
-            .request(&rt_link::Request::new().op_setlink_do(&header))?
-            .recv_ack()?)
+        self.route
+            .ask(&rt_link::Request::new().op_setlink_do(&header))
+            .map(drop)
     }
 
     pub fn set_mtu(&mut self, index: u32, mtu: u32) -> io::Result<()> {
         let mut request = rt_link::Request::new().op_setlink_do(&header(index));
         request.encode().push_mtu(mtu);
-        Ok(self.0.request(&request)?.recv_ack()?)
+        self.route.ask(&request).map(drop)
     }
 
     pub fn set_alias(&mut self, index: u32, alias: &str) -> io::Result<()> {
         let mut request = rt_link::Request::new().op_setlink_do(&header(index));
         request.encode().push_ifalias_bytes(alias.as_bytes());
-        Ok(self.0.request(&request)?.recv_ack()?)
+        self.route.ask(&request).map(drop)
     }
 
     pub fn delete(&mut self, index: u32) -> io::Result<()> {
-        Ok(self
-            .0
-            .request(&rt_link::Request::new().op_dellink_do(&header(index)))?
-            .recv_ack()?)
+        self.route
+            .ask(&rt_link::Request::new().op_dellink_do(&header(index)))
+            .map(drop)
     }
 
     /// Creates a pair with one queue each way, and returns the first end.
@@ -281,7 +297,7 @@ impl Links {
             finalize_nested_header(bytes, peer);
             finalize_nested_header(bytes, data);
         }
-        self.0.request(&request)?.recv_ack()?;
+        self.route.ask(&request)?;
         self.named(first.name)?
             .ok_or_else(|| io::ErrorKind::NotFound.into())
     }

@@ -2,13 +2,18 @@
 
 pub mod claim;
 pub mod descriptors;
+pub mod devices;
 pub mod ethtool;
 pub mod links;
 mod napi;
+pub mod netlink;
 pub mod netns;
+pub mod nftables;
 pub mod packet;
 pub mod requirements;
 pub mod scheduling;
+pub mod stacking;
+pub mod tc;
 pub mod watch;
 
 use std::{

@@ -11,7 +11,7 @@ impl Links {
     pub fn prompt_napis(&mut self, index: u32) -> io::Result<Vec<u32>> {
         let mut request = netdev::Request::new().op_napi_get_dump();
         request.encode().push_ifindex(index);
-        let (mut replies, mut ids) = (self.0.request(&request)?, Vec::new());
+        let (mut replies, mut ids) = (self.generic.request(&request)?, Vec::new());
         while let Some(napi) = replies.recv().transpose()? {
             let is_prompt = napi.get_pid().is_err()
                 && napi.get_defer_hard_irqs().is_ok_and(|polls| polls == 0)
@@ -27,6 +27,6 @@ impl Links {
         (request.encode().push_id(id))
             .push_defer_hard_irqs(u32::from(nanos > 0))
             .push_gro_flush_timeout(nanos);
-        Ok(self.0.request(&request)?.recv_ack()?)
+        Ok(self.generic.request(&request)?.recv_ack()?)
     }
 }

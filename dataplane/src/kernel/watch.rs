@@ -1,8 +1,8 @@
-//! The kernel's announcements of changes to interfaces.
+//! The kernel's announcements of changes to interfaces, their addresses, qdiscs and filters.
 
 use std::{io, os::fd::OwnedFd};
 
-use netlink_bindings::{nlctrl, rt_link::OpGetlinkDo, traits::NetlinkRequest};
+use netlink_bindings::nlctrl;
 use netlink_socket2::NetlinkSocket;
 use rustix::{
     event::{PollFd, PollFlags, poll},
@@ -17,6 +17,12 @@ use super::links::Interface;
 use crate::doorbell::Doorbell;
 
 const MESSAGE_HEADER: usize = size_of::<libc::nlmsghdr>();
+const ROUTE_GROUPS: [u32; 4] = [
+    libc::RTNLGRP_LINK,
+    libc::RTNLGRP_TC,
+    libc::RTNLGRP_IPV4_IFADDR,
+    libc::RTNLGRP_IPV6_IFADDR,
+];
 
 pub struct Watch {
     links: OwnedFd,
@@ -25,7 +31,7 @@ pub struct Watch {
     message: Vec<u8>,
 }
 
-fn subscribe(protocol: Option<Protocol>, group: u32) -> io::Result<OwnedFd> {
+fn subscribe(protocol: Option<Protocol>, groups: &[u32]) -> io::Result<OwnedFd> {
     let socket = socket_with(
         AddressFamily::NETLINK,
         SocketType::RAW,
@@ -33,12 +39,14 @@ fn subscribe(protocol: Option<Protocol>, group: u32) -> io::Result<OwnedFd> {
         protocol,
     )?;
     bind(&socket, &SocketAddrNetlink::new(0, 0))?;
-    super::set_option(
-        &socket,
-        libc::SOL_NETLINK,
-        libc::NETLINK_ADD_MEMBERSHIP,
-        &group,
-    )?;
+    for group in groups {
+        super::set_option(
+            &socket,
+            libc::SOL_NETLINK,
+            libc::NETLINK_ADD_MEMBERSHIP,
+            group,
+        )?;
+    }
     Ok(socket)
 }
 
@@ -57,8 +65,8 @@ fn netdev_group() -> io::Result<u32> {
 impl Watch {
     pub fn open() -> io::Result<Self> {
         Ok(Self {
-            links: subscribe(None, libc::RTNLGRP_LINK)?,
-            xdp_features: subscribe(Some(netlink::GENERIC), netdev_group()?)?,
+            links: subscribe(None, &ROUTE_GROUPS)?,
+            xdp_features: subscribe(Some(netlink::GENERIC), &[netdev_group()?])?,
             message: vec![0; 16384],
         })
     }
@@ -93,8 +101,8 @@ impl Watch {
 
     fn receive_link(&mut self) -> Option<Interface> {
         let (len, _) = recv(&self.links, &mut self.message[..], RecvFlags::DONTWAIT).ok()?;
-        let (header, attributes) =
-            OpGetlinkDo::decode_reply(self.message.get(MESSAGE_HEADER..len)?);
-        Some(Interface::read(&header, &attributes))
+        let kind = u16::from_ne_bytes([self.message[4], self.message[5]]);
+        let body = self.message.get(MESSAGE_HEADER..len)?;
+        matches!(kind, libc::RTM_NEWLINK | libc::RTM_DELLINK).then(|| Interface::read(body))
     }
 }

@@ -4,7 +4,14 @@ use std::{io, os::fd::OwnedFd, sync::atomic::Ordering::SeqCst};
 
 use trestle_ebpf::{Hook, Link};
 
-use super::{Manager, moderation::Moderation, pair::Pair, sockets::Sockets};
+use super::{
+    Manager,
+    moderation::Moderation,
+    offloads::PortOffloads,
+    pair::Pair,
+    sockets::Sockets,
+    traffic_control::{TrafficControl, WHY_AT_TC},
+};
 pub(super) use crate::drivers::Path;
 use crate::{
     Datapath, Error, PortMode, PortNo, PortSpec,
@@ -12,21 +19,11 @@ use crate::{
     error::Context,
     kernel::{
         claim, descriptors,
-        ethtool::{Channels, Ethtool, Offloads, hides_tags},
+        ethtool::{Channels, Ethtool, hides_tags},
         links::Interface,
     },
     tables::set_member,
 };
-
-/// Offloads that hide tags from XDP, drop tagged frames or merge frames.
-pub(super) const HARMFUL_OFFLOADS: [&str; 6] = [
-    "rx-vlan-hw-parse",
-    "rx-vlan-stag-hw-parse",
-    "rx-vlan-filter",
-    "rx-vlan-stag-filter",
-    "rx-lro",
-    "rx-gro-hw",
-];
 
 /// All that was done to an interface.
 pub(super) struct Attachment {
@@ -39,15 +36,23 @@ pub(super) struct Attachment {
     pub path: Path,
     why: String,
     was_up: bool,
-    offloads: Offloads,
+    pub offloads: PortOffloads,
     claims: Vec<OwnedFd>,
-    programs: Vec<Link>,
+    pub guard: Option<Link>,
+    /// What takes the port's frames, at XDP or at TC.
+    pub programs: Vec<Link>,
+    pub control: TrafficControl,
     pub pair: Option<Pair>,
     pub sockets: Option<Sockets>,
     pub moderation: Moderation,
 }
 
 impl Attachment {
+    /// Whether the interface has been out of the namespace, even if it is back.
+    pub fn is_broken(&self) -> bool {
+        self.claims.get(1).is_some_and(claim::is_broken)
+    }
+
     pub fn mode(&self, datapath: Datapath) -> Option<PortMode> {
         let sockets = self.sockets.as_ref()?;
         let (hook, transfer) = match (self.path, &sockets.refusal) {
@@ -86,8 +91,10 @@ impl Manager {
             channels: None,
             path: Path::Tc,
             why: String::new(),
-            offloads: Offloads::default(),
+            offloads: PortOffloads::default(),
             claims: Vec::new(),
+            guard: None,
+            control: TrafficControl::default(),
             programs: Vec::new(),
             pair: None,
             sockets: None,
@@ -114,7 +121,7 @@ impl Manager {
         attachment
             .claims
             .push(claim::exclusive(index).context(failed("claim"))?);
-        attachment.programs.push(
+        attachment.guard = Some(
             self.maps
                 .programs
                 .attach(Hook::EgressGuard, index)
@@ -128,24 +135,21 @@ impl Manager {
             .ifindex
             .store(index, SeqCst);
 
-        self.attach_xdp(spec, attachment)
-            .context(failed("attach XDP to"))?;
+        self.forget_survey();
+        let survey = self.survey(index).context(failed("examine"))?;
+        (attachment.offloads)
+            .keep_off(&mut self.links, &attachment.interface, &survey.stacking)
+            .context(failed("set the offloads of"))?;
+        if self.given_to(index, &survey)?.1.is_empty() {
+            self.attach_xdp(spec, attachment)
+                .context(failed("attach XDP to"))?;
+        } else {
+            let ethtool = Ethtool::open(&attachment.interface.name).context(failed("examine"))?;
+            attachment.driver = Driver::named(&ethtool.driver());
+            (attachment.why, attachment.control.displaced) = (WHY_AT_TC.into(), true);
+        }
         if attachment.path == Path::Tc {
-            let pair = attachment.pair.insert(
-                self.create_pair(port)
-                    .context(failed("create a veth pair for"))?,
-            );
-            self.start_pair(pair, name)
-                .context(failed("set up the veth pair of"))?;
-            self.maps.tables.shared().ports[port.index()]
-                .pair_ifindex
-                .store(pair.near, SeqCst);
-            attachment.programs.push(
-                self.maps
-                    .programs
-                    .attach(Hook::TcIngress, index)
-                    .context(failed("attach to"))?,
-            );
+            self.attach_tc(port, name, attachment)?;
         }
         attachment
             .claims
@@ -155,6 +159,63 @@ impl Manager {
         self.links
             .set_up(index, !spec.shutdown)
             .context(failed("bring up"))
+    }
+
+    fn attach_tc(
+        &mut self,
+        port: PortNo,
+        name: &str,
+        attachment: &mut Attachment,
+    ) -> Result<(), Error> {
+        let failed = |step: &str| format!("cannot {step} {name}");
+        let pair = attachment.pair.insert(
+            self.create_pair(port)
+                .context(failed("create a veth pair for"))?,
+        );
+        self.start_pair(port, pair, name)
+            .context(failed("set up the veth pair of"))?;
+        attachment.programs.push(
+            self.maps
+                .programs
+                .attach(Hook::TcIngress, attachment.interface.index)
+                .context(failed("attach to"))?,
+        );
+        Ok(())
+    }
+
+    /// Takes a running port off XDP, and leaves its sockets closed.
+    pub(super) fn move_to_tc(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+        why: &str,
+    ) -> Result<(), Error> {
+        set_member(&self.maps.tables.shared().xdp_egress, port, false);
+        attachment.moderation.end(&mut self.links);
+        self.close_sockets(port, attachment);
+        // It stays until TC is ready, so that no frame reaches the machine's stack.
+        let _xdp = std::mem::take(&mut attachment.programs);
+        (attachment.path, attachment.why) = (Path::Tc, why.into());
+        self.attach_tc(port, &spec.name, attachment)
+    }
+
+    /// Picks the path of a running TC port afresh. If it is another, the sockets are left closed.
+    pub(super) fn leave_tc(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+    ) -> Result<(), Error> {
+        let at_tc = attachment.programs.len();
+        self.attach_xdp(spec, attachment)
+            .context(format!("cannot attach XDP to {}", spec.name))?;
+        if attachment.path != Path::Tc {
+            self.close_sockets(port, attachment);
+            attachment.programs.drain(..at_tc);
+            self.remove_pair(attachment.pair.take());
+        }
+        Ok(())
     }
 
     /// Picks the port's path, and attaches its XDP program if it has one.
@@ -179,9 +240,6 @@ impl Manager {
                 .map(|link| programs.push(link))
         };
         let (physical, ethtool) = (interface.kind.is_empty(), Ethtool::open(&interface.name)?);
-        if physical {
-            attachment.offloads = ethtool.turn_off(|name| HARMFUL_OFFLOADS.contains(&name))?;
-        }
         (*driver, *queues_before_xdp) = (Driver::named(&ethtool.driver()), ethtool.queues().0);
         let offer = Offer::new(driver, interface, self.links.xdp_features(interface.index));
         let strips_tags = physical && ethtool.offloads()?.iter().any(|name| hides_tags(name));
@@ -214,19 +272,16 @@ impl Manager {
         if !attachment.was_up {
             let _ = self.links.set_up(index, false);
         }
+        attachment.control = TrafficControl::default();
         attachment.programs.clear();
+        attachment.guard = None;
         let _ = self.maps.programs.set_port(index, None);
         self.maps.tables.shared().ports[port.index()]
             .ifindex
             .store(0, SeqCst);
-        if let Some(pair) = attachment.pair {
-            let _ = self.links.delete(pair.near);
-        }
-        if let Ok(Some(interface)) = self.links.numbered(index, None) {
-            let _ = Ethtool::open(&interface.name)
-                .and_then(|ethtool| ethtool.switch(&attachment.offloads, true));
-            let _ = self.links.set_up(index, attachment.was_up);
-        }
+        self.remove_pair(attachment.pair);
+        attachment.offloads.give_back(&mut self.links);
+        let _ = self.links.set_up(index, attachment.was_up);
     }
 }
 

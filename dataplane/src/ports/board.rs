@@ -31,6 +31,8 @@ pub(crate) struct Board {
     tables: Arc<Tables>,
     ports: Mutex<BTreeMap<PortNo, (PortInfo, Sighting)>>,
     warnings: Mutex<BTreeMap<PortNo, Vec<String>>>,
+    /// The index and name of each interface that has no link to another.
+    unlinked: Mutex<BTreeMap<PortNo, (u32, String)>>,
     changed: (Sender<()>, Receiver<()>),
 }
 
@@ -40,6 +42,7 @@ impl Board {
             tables,
             ports: Mutex::default(),
             warnings: Mutex::default(),
+            unlinked: Mutex::default(),
             changed: bounded(1),
         }
     }
@@ -58,6 +61,47 @@ impl Board {
 
     pub fn warnings(&self) -> BTreeMap<PortNo, Vec<String>> {
         self.warnings.lock().clone()
+    }
+
+    /// Replaces a port's warnings, and logs each that comes or goes.
+    pub fn set_warnings(&self, port: PortNo, name: &str, now: Vec<String>) {
+        let before = match now.is_empty() {
+            true => self.warnings.lock().remove(&port),
+            false => self.warnings.lock().insert(port, now.clone()),
+        };
+        let before = before.unwrap_or_default();
+        for gone in before.iter().filter(|it| !now.contains(it)) {
+            let cause = gone.split_once("; ").map_or(&**gone, |(cause, _)| cause);
+            tracing::info!("port {name}: no longer so: {cause}");
+        }
+        for new in now.iter().filter(|it| !before.contains(it)) {
+            tracing::warn!("port {name}: {new}");
+        }
+        if now != before {
+            let _ = self.changed.0.try_send(());
+        }
+    }
+
+    /// For a port that is out of service, whose fault says enough.
+    pub fn clear_warnings(&self, port: PortNo) {
+        self.warnings.lock().remove(&port);
+    }
+
+    pub fn watch_carrier(&self, port: PortNo, interface: &Interface) {
+        let mut unlinked = self.unlinked.lock();
+        match interface.peer {
+            Some(_) => unlinked.remove(&port),
+            None => unlinked.insert(port, (interface.index, interface.name.clone())),
+        };
+    }
+
+    /// The interfaces that are up, and whose loss of carrier the kernel may keep back.
+    pub fn slow_to_announce(&self) -> Vec<(u32, String)> {
+        let (ports, unlinked) = (self.ports.lock(), self.unlinked.lock());
+        let is_up = |port| ports.get(port).is_some_and(|(info, _)| info.link_up);
+        (unlinked.iter().filter(|(port, _)| is_up(*port)))
+            .map(|(_, interface)| interface.clone())
+            .collect()
     }
 
     pub fn changes(&self) -> Receiver<()> {
@@ -103,7 +147,8 @@ impl Board {
 
     pub fn withdraw(&self, port: PortNo) {
         self.ports.lock().remove(&port);
-        self.warnings.lock().remove(&port);
+        self.clear_warnings(port);
+        self.unlinked.lock().remove(&port);
         self.tables.note_link_downs(port, None);
         self.tables.set_link(port, false);
         let _ = self.changed.0.try_send(());

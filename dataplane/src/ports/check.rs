@@ -1,6 +1,9 @@
 //! Whether an interface can be a port. Nothing here changes anything.
 
-use super::{MAX_MTU, local};
+use super::{
+    MAX_MTU, local,
+    surroundings::{cannot_bridge, title},
+};
 use crate::{
     Error, PortSpec,
     error::Context,
@@ -26,12 +29,14 @@ pub(super) fn find(links: &mut Links, name: &str) -> Result<Interface, Error> {
     links
         .named(name)
         .context("cannot list the interfaces")?
-        .ok_or_else(|| {
-            Error::new(format!(
-                "there is no interface named {}; `ip link` lists them",
-                name.escape_debug()
-            ))
-        })
+        .ok_or_else(|| absent(name))
+}
+
+pub(super) fn absent(name: &str) -> Error {
+    Error::new(format!(
+        "there is no interface named {}; `ip link` lists them",
+        name.escape_debug()
+    ))
 }
 
 pub(super) fn check(
@@ -44,6 +49,11 @@ pub(super) fn check(
     if !interface.ethernet {
         return refuse(format!(
             "{name} is not an Ethernet interface; choose a NIC, a veth or a tap"
+        ));
+    }
+    if interface.name.contains(char::REPLACEMENT_CHARACTER) {
+        return refuse(format!(
+            "the kernel's name for {name} is not UTF-8; rename it with `ip link set`"
         ));
     }
     if claim::exclusive(interface.index)
@@ -77,20 +87,38 @@ pub(super) fn check(
     let (queues, _) = Ethtool::open(&interface.name)
         .context("cannot open a socket")?
         .queues();
-    if queues > MAX_QUEUES {
+    check_queues(name, queues)?;
+    if spec.force {
+        return Ok(());
+    }
+    let or_force = "or force the port with --force or `force = true`";
+    if let Some((cause, cure)) = cannot_bridge(links, interface) {
+        return refuse(format!("{name} {cause}; {cure}, {or_force}"));
+    }
+    let stacking = links.stacking().context("cannot list the addresses")?;
+    let cuts_off = "which would stop working and may cut you off";
+    if let Some(address) = stacking.address(interface.index) {
         return refuse(format!(
-            "{name} has {queues} receive queues; lower them to {MAX_QUEUES} with `ethtool -L`"
+            "{name} has the IP address {address}, {cuts_off}; remove it, {or_force}"
         ));
     }
-    match links
-        .addresses(interface.index)
-        .context("cannot list the addresses")?
-        .first()
-    {
-        Some(address) if !spec.force => refuse(format!(
-            "{name} has the IP address {address}, which would stop working and may cut you off; \
-             remove it, or force the port with --force or `force = true`"
-        )),
-        _ => Ok(()),
+    for upper in stacking.above(interface.index) {
+        if let Some(address) = stacking.address(upper.index) {
+            return refuse(format!(
+                "{} is on top of {name} and has the IP address {address}, {cuts_off}; \
+                 make it on a local port instead, {or_force}",
+                title(upper)
+            ));
+        }
     }
+    Ok(())
+}
+
+pub(super) fn check_queues(name: &str, queues: u32) -> Result<(), Error> {
+    if queues > MAX_QUEUES {
+        return Err(Error::new(format!(
+            "{name} has {queues} receive queues; lower them to {MAX_QUEUES} with `ethtool -L`"
+        )));
+    }
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! What an interface offers as a port. Nothing here changes anything or needs privilege.
 
-use super::{attach::HARMFUL_OFFLOADS, check};
+use super::{check, surroundings};
 use crate::{
     Datapath, Error,
     drivers::{Driver, Offer, Path},
@@ -49,14 +49,11 @@ pub fn inspect(name: &str) -> Result<Inspection, Error> {
     let mut links = Links::default();
     let interface = check::find(&mut links, name)?;
     let (ethtool, xdp) = (
-        Ethtool::open(name).context("cannot open a socket")?,
+        Ethtool::open(&interface.name).context("cannot open a socket")?,
         links.xdp_features(interface.index),
     );
     let is_virtual = !interface.kind.is_empty();
-    let mut harmful_offloads = ethtool
-        .offloads()
-        .context(format!("cannot read the offloads of {name}"))?;
-    harmful_offloads.retain(|offload| !is_virtual && HARMFUL_OFFLOADS.contains(&offload.as_str()));
+    let harmful_offloads = surroundings(name)?.offloads_to_turn_off;
     let driver = Driver::named(&ethtool.driver());
     let offer = Offer::new(driver, &interface, xdp);
     let strips_tags = !is_virtual && ethtool.always_strips_tags().unwrap_or(false);

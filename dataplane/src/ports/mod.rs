@@ -2,33 +2,42 @@
 
 mod attach;
 mod board;
+mod carrier;
 mod check;
 mod crew;
 mod inspect;
 mod local;
 mod moderation;
+mod offloads;
 mod pair;
 mod pools;
 mod redirects;
 mod refresh;
 mod sizing;
 mod sockets;
+mod surroundings;
+mod survey;
+mod traffic_control;
 mod transient;
+mod upkeep;
 
 use std::{
     collections::BTreeMap,
     os::fd::OwnedFd,
-    sync::{Arc, atomic::Ordering::SeqCst},
+    sync::{Arc, Weak, atomic::Ordering::SeqCst},
 };
 
 use attach::Attachment;
 pub(crate) use board::Board;
+pub(crate) use carrier::watch_carriers;
 pub use check::check_port;
 use crew::Crew;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 pub use local::LocalSettings;
 use pools::Pools;
+pub use surroundings::{Surroundings, surroundings};
 pub use transient::{interface_exists, interface_index, interface_numbering};
+use trestle_ebpf::Link;
 
 use crate::{
     Datapath, Error, MAX_CAPTURES, Options, PortNo, PortSet, PortSpec,
@@ -65,6 +74,9 @@ pub(crate) struct Manager {
     expected_ports: usize,
     maps: Maps,
     links: Links,
+    survey: Option<Arc<survey::Survey>>,
+    /// The programs on ifbs, which the ports with ingress filters hold.
+    ifbs: BTreeMap<u32, Weak<Link>>,
     namespace: PrivateNamespace,
     inject_ring: Arc<OwnedFd>,
     taps: Vec<Arc<Tap>>,
@@ -100,6 +112,8 @@ impl Manager {
             expected_ports: options.expected_ports,
             maps,
             links: Links::default(),
+            survey: None,
+            ifbs: BTreeMap::new(),
             namespace: PrivateNamespace::create().context("cannot create a network namespace")?,
             inject_ring: Arc::new(inject_ring),
             taps: Vec::new(),

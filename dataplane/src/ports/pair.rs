@@ -4,17 +4,14 @@
 //! writes tags into whatever TC sends there. The socket is on the far end, in the private
 //! namespace, which takes the whole pair with it when the process dies.
 
-use std::io;
+use std::{io, sync::atomic::Ordering::SeqCst};
 
 use trestle_ebpf::{Hook, Link, layout::PAIR_IFINDEX_BASE};
 
-use super::{MAX_MTU, Manager};
+use super::{MAX_MTU, Manager, offloads::Kept};
 use crate::{
     PortNo,
-    kernel::{
-        ethtool::Ethtool,
-        links::{Links, VethEnd},
-    },
+    kernel::links::{Links, VethEnd},
 };
 
 /// Room for the longest frame with a stack of tags.
@@ -25,6 +22,15 @@ pub(super) struct Pair {
     /// How many frames the pair has dropped, as last counted.
     pub dropped: u64,
     pub programs: Vec<Link>,
+    offloads: Kept,
+}
+
+impl Pair {
+    /// A tool that tunes every interface may turn the offloads on again.
+    pub fn keep_plain(&mut self, near_name: &str) -> io::Result<()> {
+        let harms = |name: &str| name.starts_with("tx-") && name != "tx-scatter-gather";
+        self.offloads.keep_off(near_name, harms)
+    }
 }
 
 pub(super) fn far_name(port: PortNo) -> String {
@@ -54,20 +60,29 @@ impl Manager {
             near,
             dropped: 0,
             programs: Vec::new(),
+            offloads: Kept::default(),
         })
     }
 
-    pub(super) fn start_pair(&mut self, pair: &mut Pair, port_name: &str) -> io::Result<()> {
+    pub(super) fn start_pair(
+        &mut self,
+        port: PortNo,
+        pair: &mut Pair,
+        port_name: &str,
+    ) -> io::Result<()> {
         let near = self
             .links
             .numbered(pair.near, None)?
             .ok_or(io::ErrorKind::NotFound)?;
         let (far, _) = near.peer.ok_or(io::ErrorKind::NotFound)?;
-        Ethtool::open(&near.name)?
-            .turn_off(|name| name.starts_with("tx-") && name != "tx-scatter-gather")?;
+        pair.keep_plain(&near.name)?;
         self.links
             .set_alias(near.index, &format!("Trestle's own, for port {port_name}"))?;
+        self.maps.tables.shared().ports[port.index()]
+            .pair_ifindex
+            .store(near.index, SeqCst);
         let programs = &mut self.maps.programs;
+        (programs.set_port(near.index, Some(port.index()))).map_err(io::Error::other)?;
         pair.programs.push(
             programs
                 .attach(Hook::EgressGuard, near.index)
@@ -83,5 +98,12 @@ impl Manager {
         self.links.set_up(near.index, true)?;
         // Asking settles the carrier event, and with it the interface's readiness to send.
         self.links.numbered(near.index, None).map(drop)
+    }
+
+    pub(super) fn remove_pair(&mut self, pair: Option<Pair>) {
+        if let Some(pair) = pair {
+            let _ = self.maps.programs.set_port(pair.near, None);
+            let _ = self.links.delete(pair.near);
+        }
     }
 }

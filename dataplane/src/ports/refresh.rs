@@ -1,24 +1,22 @@
 //! Brings a port into step with its interface, which anybody may change, delete or create again.
 
 use std::{
-    sync::atomic::Ordering::{Relaxed, SeqCst},
+    io,
+    sync::atomic::Ordering::SeqCst,
     time::{Duration, Instant},
 };
 
-use super::{
-    MAX_MTU, Manager, Port,
-    attach::{Attachment, socket_error},
-    board::Sighting,
-    check,
-};
+use super::{MAX_MTU, Manager, Port, attach::Attachment, board::Sighting, check};
 use crate::{
-    DropReason, Error, Mac, PortInfo, PortNo, PortSet,
+    DropReason, Error, Mac, PortInfo, PortNo, PortSpec,
     counters::count_drops,
     error::Context,
     header::HEADER_LEN,
     kernel::{ethtool::Ethtool, links::Interface},
     tables::set_member,
 };
+
+const CARRIES_ON: &str = "the port carries on as it was";
 
 const RETRY: Duration = Duration::from_secs(10);
 
@@ -29,153 +27,224 @@ pub(super) struct Failure {
     error: Error,
 }
 
+/// Why a refresh did not get to its end.
+pub(super) enum Setback {
+    Fault(Error),
+    /// The kernel gave no answer, which says nothing against the port.
+    Unanswered(Error),
+}
+
+impl From<Error> for Setback {
+    fn from(fault: Error) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+pub(super) fn answered<T>(answer: io::Result<T>) -> Result<T, Setback> {
+    (answer.context("cannot ask the kernel about its interface")).map_err(Setback::Unanswered)
+}
+
+/// The interface that users know a port by, and the one to attach to.
+struct Found {
+    shown: Interface,
+    interface: Interface,
+    /// It no longer has the port's name.
+    renamed: bool,
+}
+
 impl Manager {
     /// Attaches, detaches or updates `port`, and publishes the result. An error is the port's fault.
     pub(super) fn refresh(&mut self, number: PortNo, port: &mut Port) -> Result<(), Error> {
-        let result = self.synchronise(number, port);
-        if let Err(fault) = &result {
-            let last = self
-                .board
-                .port(number)
-                .unwrap_or_else(|| unseen(number, port));
-            let info = PortInfo {
-                link_up: false,
-                mode: None,
-                fault: Some(fault.to_string()),
-                ..last
-            };
-            self.board.publish(info, Sighting::default());
-            if let Some(attachment) = port.attachment.take() {
-                self.detach(number, attachment);
+        let (last, mut warnings) = (self.board.port(number), Vec::new());
+        let is_running = last.as_ref().is_some_and(|last| last.mode.is_some());
+        let fault = match self.synchronise(number, port, &mut warnings) {
+            Ok(()) => None,
+            Err(Setback::Unanswered(error)) if is_running && port.attachment.is_some() => {
+                // What was true of it is taken to be true still.
+                warnings = self.board.warnings().remove(&number).unwrap_or_default();
+                warnings.retain(|warning| !warning.ends_with(CARRIES_ON));
+                warnings.push(format!("{error}; {CARRIES_ON}"));
+                None
             }
+            Err(Setback::Unanswered(fault) | Setback::Fault(fault)) => Some(fault),
+        };
+        let Some(fault) = fault else {
+            self.board.set_warnings(number, &port.spec.name, warnings);
+            return Ok(());
+        };
+        let info = PortInfo {
+            link_up: false,
+            mode: None,
+            fault: Some(fault.to_string()),
+            ..last.unwrap_or_else(|| unseen(number, &port.spec))
+        };
+        self.board.clear_warnings(number);
+        self.board.publish(info, Sighting::default());
+        if let Some(attachment) = port.attachment.take() {
+            self.detach(number, attachment);
         }
-        result
+        Err(fault)
     }
 
-    fn synchronise(&mut self, number: PortNo, port: &mut Port) -> Result<(), Error> {
-        let (shown, interface) = self.look_up(number, port)?;
-        self.refuse_successor(number, &shown)?;
-        if let Some(replaced) = port
-            .attachment
-            .take_if(|attachment| attachment.interface.index != interface.index)
+    fn synchronise(
+        &mut self,
+        number: PortNo,
+        port: &mut Port,
+        warnings: &mut Vec<String>,
+    ) -> Result<(), Setback> {
+        let found = self.look_up(number, port)?;
+        self.refuse_successor(number, &found.shown)?;
+        let (spec, interface) = (&port.spec, found.interface);
+        if let Some(old) = (port.attachment)
+            .take_if(|old| old.interface.index != interface.index || old.is_broken())
         {
-            self.maps.tables.set_link(number, false);
-            self.detach(number, replaced);
+            let why = match old.interface.index == interface.index {
+                true => "its interface has been in another namespace",
+                false => "another interface has its name now",
+            };
+            tracing::info!("port {} is attached again: {why}", spec.name);
+            if let Some(last) = self.board.port(number) {
+                let (link_up, mode) = (false, None);
+                (self.board).publish(
+                    PortInfo {
+                        link_up,
+                        mode,
+                        ..last
+                    },
+                    Sighting::default(),
+                );
+            }
+            self.detach(number, old);
+            return self.synchronise(number, port, warnings);
         }
         let Some(attachment) = &mut port.attachment else {
-            check::check(&mut self.links, &port.spec, &interface)?;
-            // An attempt raises link events of its own, which must not set off the next.
-            let index = interface.index;
-            if let Some(failure) = port
-                .failure
-                .as_ref()
-                .filter(|failure| failure.ifindex == index && failure.at.elapsed() < RETRY)
-            {
-                return Err(failure.error.clone());
-            }
-            let attached = self.attach(number, &port.spec, interface);
-            port.failure = attached.as_ref().err().map(|error| Failure {
-                ifindex: index,
-                at: Instant::now(),
-                error: error.clone(),
-            });
-            port.attachment = Some(attached?);
-            return self.synchronise(number, port);
+            self.try_to_attach(number, port, interface)?;
+            return self.synchronise(number, port, warnings);
         };
-        self.count_kernel_drops(number, attachment, &interface)?;
-        if interface.mtu > MAX_MTU && interface.mtu != attachment.interface.mtu {
-            tracing::warn!(
-                "{} now has MTU {}, but frames above {MAX_MTU} are dropped; lower it",
-                port.spec.name,
-                interface.mtu
-            );
+        let (old, new) = (&attachment.interface.name, &interface.name);
+        if old != new {
+            tracing::info!("port {}: its interface {old} is now named {new}", spec.name);
         }
+        if found.renamed {
+            warnings.push(format!(
+                "its interface has been renamed to {new}, and the next start will not find it; \
+                 configure the port under that name, or run \
+                 `ip link property add dev {new} altname {}`",
+                spec.name
+            ));
+        }
+        self.count_kernel_drops(number, attachment, &interface);
         attachment.interface = interface;
-        self.keep_sockets_fit(number, attachment)
-            .map_err(|error| socket_error(&port.spec.name, &error))?;
 
-        let (interface, mode) = (&attachment.interface, attachment.mode(self.datapath));
-        self.describe_to_bpf(
-            number,
-            attachment,
-            mode.as_ref().is_some_and(|mode| mode.cut_through),
-        );
-        let ethtool = Ethtool::open(&interface.name).context("cannot open a socket")?;
-        let (speed_mbps, full_duplex) = ethtool.speed();
-        let info = PortInfo {
-            number,
-            name: port.spec.name.clone(),
+        // The link's state is published even if these get no answer.
+        let examined = match self.examine(number, spec, attachment, warnings) {
+            Err(Setback::Fault(fault)) => return Err(fault.into()),
+            examined => examined,
+        };
+        self.keep_sockets_fit(number, spec, attachment)?;
+        self.publish(number, spec, attachment, &found.shown);
+        examined
+    }
+
+    fn try_to_attach(
+        &mut self,
+        number: PortNo,
+        port: &mut Port,
+        interface: Interface,
+    ) -> Result<(), Error> {
+        check::check(&mut self.links, &port.spec, &interface)?;
+        // An attempt raises link events of its own, which must not set off the next.
+        let index = interface.index;
+        if let Some(failure) = port
+            .failure
+            .as_ref()
+            .filter(|failure| failure.ifindex == index && failure.at.elapsed() < RETRY)
+        {
+            return Err(failure.error.clone());
+        }
+        let attached = self.attach(number, &port.spec, interface);
+        port.failure = attached.as_ref().err().map(|error| Failure {
+            ifindex: index,
+            at: Instant::now(),
+            error: error.clone(),
+        });
+        port.attachment = Some(attached?);
+        Ok(())
+    }
+
+    /// A running port stays with its interface through a rename, until another takes the name.
+    fn look_up(&mut self, number: PortNo, port: &mut Port) -> Result<Found, Setback> {
+        let held = port.attachment.as_ref().filter(|it| !it.is_broken());
+        let held = held.map(|attachment| attachment.interface.index);
+        let found = |shown: Interface, interface, renamed| Found {
+            shown,
+            interface,
+            renamed,
+        };
+        if port.spec.local {
+            return match self.local_pair(number, &port.spec.name) {
+                Ok((outer, inner)) => Ok(found(outer, inner, false)),
+                Err(error) if held.is_some() => Err(Setback::Unanswered(error)),
+                Err(fault) => Err(fault.into()),
+            };
+        }
+        let named = answered(self.links.named(&port.spec.name))?;
+        let is_tied = named.is_none() || self.transient.contains(number);
+        let lost_name = |held: &u32| named.as_ref().is_none_or(|it| it.index != *held);
+        if let Some(index) = held.filter(|held| is_tied && lost_name(held))
+            && let Some(renamed) = answered(self.links.numbered(index, None))?
+        {
+            return Ok(found(renamed.clone(), renamed, true));
+        }
+        if named.is_none() {
+            // Whatever comes next under this name and index is tried at once.
+            port.failure = None;
+        }
+        let interface = named.ok_or_else(|| check::absent(&port.spec.name))?;
+        Ok(found(interface.clone(), interface, false))
+    }
+
+    fn publish(
+        &mut self,
+        number: PortNo,
+        spec: &PortSpec,
+        attachment: &Attachment,
+        shown: &Interface,
+    ) {
+        let (interface, mut mode) = (&attachment.interface, attachment.mode(self.datapath));
+        if let (Some(mode), Some(summary)) = (&mut mode, attachment.control.summary()) {
+            mode.why = format!("{}; {summary}", mode.why);
+        }
+        let cut_through = mode.as_ref().is_some_and(|mode| mode.cut_through);
+        self.describe_to_bpf(number, attachment, cut_through);
+        let mut info = PortInfo {
             ifindex: shown.index,
             mac: shown.mac,
             mtu: interface.mtu,
-            driver: ethtool.driver(),
-            speed_mbps,
-            full_duplex,
             admin_up: interface.admin_up,
             link_up: interface.link_up,
-            link_downs: 0,
-            local: port.spec.local,
             mode,
             fault: None,
+            ..(self.board.port(number)).unwrap_or_else(|| unseen(number, spec))
         };
+        // Without an answer the last one stands, or spanning tree would see a new path cost.
+        let ethtool = Ethtool::open(&interface.name);
+        if let Some(ethtool) = ethtool.ok().filter(|it| it.feature_states().is_ok()) {
+            (info.speed_mbps, info.full_duplex) = ethtool.speed();
+            info.driver = ethtool.driver();
+        }
+        self.board.watch_carrier(number, interface);
         self.board.publish(info, Sighting::of(interface));
-        Ok(())
-    }
-
-    /// The interface that users know the port by, and the one to attach to.
-    fn look_up(&mut self, number: PortNo, port: &Port) -> Result<(Interface, Interface), Error> {
-        if port.spec.local {
-            return self.local_pair(number, &port.spec.name);
-        }
-        check::find(&mut self.links, &port.spec.name)
-            .map(|interface| (interface.clone(), interface))
-    }
-
-    fn keep_sockets_fit(
-        &mut self,
-        port: PortNo,
-        attachment: &mut Attachment,
-    ) -> std::io::Result<()> {
-        let shape = self.shape(attachment.path, &attachment.interface)?;
-        // Frames stuck in the ring of a dead link would leave when it comes back, out of their time.
-        let unsent = (0..self.crew.len()).map(|worker| {
-            self.maps
-                .tables
-                .worker_lane(worker)
-                .worker
-                .unsent
-                .load(Relaxed)
-        });
-        let stuck = !attachment.interface.link_up
-            && unsent.map(PortSet).any(|unsent| unsent.contains(port));
-        if stuck
-            || attachment
-                .sockets
-                .as_ref()
-                .is_none_or(|sockets| sockets.shape != shape)
-        {
-            self.close_sockets(port, attachment);
-            self.open_sockets(port, attachment)?;
-            let Interface {
-                index, admin_up, ..
-            } = attachment.interface;
-            // Zero-copy sockets leave the link down.
-            if self
-                .links
-                .numbered(index, None)?
-                .is_some_and(|now| admin_up && !now.admin_up)
-            {
-                self.links.set_up(index, true)?;
-            }
-        }
-        Ok(())
     }
 
     fn describe_to_bpf(&mut self, port: PortNo, attachment: &Attachment, cut_through: bool) {
-        let interface = &attachment.interface;
-        let takes_redirects = self.limit_redirects(port, attachment);
-        // Skipping the veth would skip a qdisc on this end and an XDP program on the other.
-        let elsewhere = matches!(interface.peer, Some((_, Some(_)))) && !interface.has_qdisc;
+        let (interface, has_egress_control) =
+            (&attachment.interface, attachment.control.sends_by_pair());
+        let takes_redirects = self.limit_redirects(port, attachment) && !has_egress_control;
+        // Skipping the veth would skip a qdisc or filter on this end and an XDP program on the other.
+        let elsewhere = matches!(interface.peer, Some((_, Some(_))))
+            && !interface.has_qdisc
+            && !has_egress_control;
         let host = elsewhere
             .then(|| self.links.peer_of(interface).ok().flatten())
             .flatten()
@@ -192,12 +261,7 @@ impl Manager {
         set_member(&shared.cut_through, port, cut_through);
     }
 
-    fn count_kernel_drops(
-        &mut self,
-        port: PortNo,
-        attachment: &mut Attachment,
-        now: &Interface,
-    ) -> Result<(), Error> {
+    fn count_kernel_drops(&mut self, port: PortNo, attachment: &mut Attachment, now: &Interface) {
         let counters = &self.maps.tables.manager_lane().ports[port.index()];
         count_drops(
             counters,
@@ -213,40 +277,24 @@ impl Manager {
         if let Some(sockets) = &mut attachment.sockets {
             self.count_overflows(port, sockets);
         }
-        if let Some(pair) = &mut attachment.pair {
-            let near = self
-                .links
-                .numbered(pair.near, None)
-                .context("cannot list the interfaces")?;
-            let near = near
-                .filter(|near| near.admin_up)
-                .ok_or_else(|| Error::new("its private veth pair was removed or taken down"))?;
-            let before = std::mem::replace(&mut pair.dropped, near.tx_dropped);
-            count_drops(
-                counters,
-                DropReason::RxOverflow,
-                pair.dropped.saturating_sub(before),
-            );
-        }
-        Ok(())
     }
 }
 
 /// A port whose interface has never been there.
-fn unseen(number: PortNo, port: &Port) -> PortInfo {
+pub(super) fn unseen(number: PortNo, spec: &PortSpec) -> PortInfo {
     PortInfo {
         number,
-        name: port.spec.name.clone(),
+        name: spec.name.clone(),
         ifindex: 0,
         mac: Mac::default(),
         mtu: 0,
         driver: String::new(),
         speed_mbps: None,
         full_duplex: true,
-        admin_up: !port.spec.shutdown,
+        admin_up: !spec.shutdown,
         link_up: false,
         link_downs: 0,
-        local: port.spec.local,
+        local: spec.local,
         mode: None,
         fault: None,
     }

@@ -158,6 +158,8 @@ impl Manager {
         } else {
             shape.rx_queues
         });
+        let by_pair = attachment.control.sends_by_pair();
+        let senders = if by_pair { 1 } else { senders };
         let receivers = if paired { 1 } else { shape.rx_queues };
         let (rx_ring, fill, zero_copy_pool) = if transfer == Transfer::Copy {
             let fill = (self.port_fill / receivers as usize).max(QUEUE_FILL);
@@ -169,7 +171,8 @@ impl Manager {
             (sizes.rx_ring, sizes.fill, pool)
         };
         // On a TC port, frames come in through the private pair and leave by the port itself.
-        let jobs: Vec<(u32, bool, bool)> = match paired {
+        // Those for a qdisc or an egress filter leave through the pair too.
+        let jobs: Vec<(u32, bool, bool)> = match paired && !by_pair {
             true => (0..senders)
                 .map(|queue| (queue, false, true))
                 .chain([(0, true, false)])

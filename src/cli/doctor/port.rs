@@ -3,7 +3,7 @@
 use serde_json::Value;
 use trestle_dataplane::{Inspection, PortSpec, check_kernel, check_port, inspect};
 
-use super::Finding;
+use super::{Finding, surroundings};
 
 const STANDARD_MTU: u32 = 1500;
 
@@ -28,7 +28,8 @@ pub fn examine(name: &str, running: Option<&Value>) -> Vec<Finding> {
     if check_kernel().is_ok() {
         findings.extend([xdp(&interface), zero_copy(&interface, running)]);
     }
-    findings.extend([queues(&interface), mtu(&interface), offloads(&interface)]);
+    findings.extend([queues(&interface), mtu(&interface)]);
+    findings.extend(surroundings::examine(name, &interface.driver, running));
     findings.extend(
         interface
             .firmware_lldp
@@ -133,12 +134,4 @@ fn mtu(interface: &Inspection) -> Finding {
         );
     }
     Finding::ok("mtu", format!("{mtu} bytes"))
-}
-
-fn offloads(interface: &Inspection) -> Finding {
-    let message = match interface.harmful_offloads.join(", ") {
-        names if names.is_empty() => "none is in the way".into(),
-        names => format!("the bridge turns these off while it runs: {names}"),
-    };
-    Finding::ok("offloads", message)
 }

@@ -1,0 +1,100 @@
+//! Asks for the carrier of the ports whose loss of it the kernel is slow to announce.
+//!
+//! net/core/link_watch.c passes on such events once a second for the whole machine. It makes an
+//! exception only for an interface that has a link to another, as a veth or a VLAN has.
+
+use std::{io, time::Duration};
+
+use crossbeam::channel::{Receiver, RecvTimeoutError};
+
+use super::Board;
+use crate::kernel::{
+    ethtool::Ethtool,
+    links::{Interface, Links},
+};
+
+const PERIOD: Duration = Duration::from_millis(20);
+/// While no such port is up.
+const IDLE_PERIOD: Duration = Duration::from_millis(500);
+
+/// Runs until `stop` is disconnected, and calls `changed` after each loss.
+pub(crate) fn watch_carriers(board: &Board, stop: &Receiver<()>, changed: impl Fn()) {
+    let (mut links, mut period) = (Links::default(), PERIOD);
+    while stop.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
+        let watched = board.slow_to_announce();
+        period = if watched.is_empty() {
+            IDLE_PERIOD
+        } else {
+            PERIOD
+        };
+        for (index, name) in watched {
+            if let Ok(Some(interface)) = without_carrier(&mut links, index, &name) {
+                board.announce(&interface);
+                changed();
+            }
+        }
+    }
+}
+
+/// ethtool is asked first, since netlink makes some drivers read all their counters from the NIC.
+fn without_carrier(links: &mut Links, index: u32, name: &str) -> io::Result<Option<Interface>> {
+    if (Ethtool::open(name).and_then(|it| it.has_link())).unwrap_or(false) {
+        return Ok(None);
+    }
+    Ok(links.numbered(index, None)?.filter(|it| !it.link_up))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{process::Command, sync::Arc};
+
+    use crossbeam::channel::bounded;
+
+    use super::*;
+    use crate::{
+        Datapath, PortInfo, PortNo, PortSpec,
+        kernel::netns::PrivateNamespace,
+        lab::output_of,
+        maps::Maps,
+        ports::{board::Sighting, refresh::unseen},
+    };
+
+    /// Nothing listens to announcements here. Like a NIC, a bridge has no link to another interface.
+    #[test]
+    fn a_lost_carrier_closes_the_port_without_an_announcement() {
+        let namespace = PrivateNamespace::create().expect("this test needs root");
+        let maps = Maps::create(64, 1, Datapath::Auto).unwrap();
+        let board = Board::new(Arc::clone(&maps.tables));
+        let ip = |line: &str| output_of(Command::new("ip").args(line.split(' ')));
+        let scenario = || {
+            ip("link add nic up type bridge")?;
+            ip("link add a up master nic type veth peer name b")?;
+            ip("link set b up")?;
+            let (mut links, number) = (Links::default(), PortNo::new(1).unwrap());
+            let mut nic = || links.named("nic").unwrap().unwrap();
+            assert!(crate::lab::wait_until(Duration::from_secs(30), || nic().link_up));
+            let info = PortInfo {
+                link_up: true,
+                ..unseen(number, &PortSpec::default())
+            };
+            board.publish(info, Sighting::of(&nic()));
+            board.watch_carrier(number, &nic());
+            assert!(without_carrier(&mut Links::default(), nic().index, "nic")?.is_none());
+
+            ip("link set b down")?;
+            let (stop, stopped) = bounded(1);
+            std::thread::spawn({
+                let stop = stop.clone();
+                move || {
+                    std::thread::sleep(Duration::from_secs(30));
+                    stop.try_send(())
+                }
+            });
+            watch_carriers(&board, &stopped, || stop.try_send(()).unwrap_or(()));
+            assert!(!board.port(number).unwrap().link_up);
+            assert!(board.slow_to_announce().is_empty());
+            Ok(())
+        };
+        namespace.enter(scenario).unwrap();
+    }
+}

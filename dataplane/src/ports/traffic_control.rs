@@ -1,0 +1,286 @@
+//! Makes an operator's qdiscs, tc filters and tcx programs hold for a port's frames.
+//!
+//! XDP and AF_XDP pass below them all. So a port that has any is attached at TC, and takes the
+//! detours of `ebpf/bpf/filters.h` for as long as it has them.
+
+use std::{
+    io,
+    sync::{Arc, atomic::Ordering::SeqCst},
+};
+
+use trestle_ebpf::{
+    Hook, Link,
+    filters::{Detour, FILTERED_MARK, Side, tcx_programs},
+};
+
+use super::{
+    Manager,
+    attach::{Attachment, Path},
+    survey::Survey,
+};
+use crate::{
+    Error, PortNo, PortSpec,
+    error::Context,
+    kernel::{nftables::Chain, tc::Filters},
+    tables::set_member,
+};
+
+pub(super) const WHY_AT_TC: &str = "qdiscs and filters work only at TC";
+
+/// What a port has been given, in words.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(super) struct Given {
+    pub ingress: Vec<String>,
+    pub egress: Vec<String>,
+}
+
+impl Given {
+    /// `is_foreign` says which tcx programs count.
+    pub fn to(index: u32, survey: &Survey, is_foreign: impl Fn(u32) -> bool) -> Self {
+        let tc = survey.tc.get(&index).cloned().unwrap_or_default();
+        let describe = |side, name, filters: &Filters| {
+            // It takes privilege to ask, which `doctor` may lack.
+            let programs = tcx_programs(index, side).unwrap_or_default().into_iter();
+            let programs = programs.filter(|id| is_foreign(*id));
+            (filters.kinds.iter())
+                .map(|kind| format!("{name} filter {kind}"))
+                .chain(programs.map(|id| format!("{name} tcx program {id}")))
+                .collect::<Vec<_>>()
+        };
+        let mut egress = describe(Side::Egress, "egress", &tc.egress);
+        egress.extend(tc.qdisc.map(|kind| format!("qdisc {kind}")));
+        Self {
+            ingress: describe(Side::Ingress, "ingress", &tc.ingress),
+            egress,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ingress.is_empty() && self.egress.is_empty()
+    }
+}
+
+/// The way in through the filters.
+struct Inlet {
+    _programs: [Link; 2],
+    _chain: Chain,
+    /// Newer kernels tie a chain to the interface's name.
+    name: String,
+    ifbs: Vec<Arc<Link>>,
+}
+
+#[derive(Default)]
+pub(super) struct TrafficControl {
+    given: Given,
+    /// The port might be on another path if it had been given nothing.
+    pub displaced: bool,
+    outlet: Option<Link>,
+    inlet: Option<Inlet>,
+    /// Why the kernel gave no inlet. It is asked again when the filters change.
+    refusal: Option<Error>,
+}
+
+impl TrafficControl {
+    /// Whether frames must leave by the port's ordinary transmit path.
+    pub fn sends_by_pair(&self) -> bool {
+        self.outlet.is_some()
+    }
+
+    /// What holds, if anything.
+    pub fn summary(&self) -> Option<String> {
+        let ingress = self.given.ingress.iter().filter(|_| self.inlet.is_some());
+        let all = Vec::from_iter(ingress.chain(&self.given.egress).map(String::as_str));
+        (!all.is_empty()).then(|| format!("frames go through its {}", all.join(", ")))
+    }
+}
+
+/// The ifbs at which frames can be turned. A turn would make a mirror's copy a second frame, and
+/// an ifb's own filters overwrite what the turn notes in a frame.
+fn usable_ifbs(survey: &Survey) -> impl Iterator<Item = u32> {
+    let ifbs = survey.stacking.layers.iter().filter(|it| it.kind == "ifb");
+    ifbs.map(|ifb| ifb.index).filter(|ifb| {
+        (survey.tc.get(ifb)).is_none_or(|tc| tc.egress.kinds.is_empty())
+            && (survey.tc.values()).all(|tc| !tc.ingress.mirrors.contains(ifb))
+    })
+}
+
+/// Why the port's ingress filters cannot hold, with the cure.
+pub(super) fn obstacle(index: u32, survey: &Survey) -> Option<String> {
+    let targets = survey.tc.get(&index)?.ingress.redirects.iter();
+    let ifb = (targets.filter_map(|target| survey.stacking.layer(*target)))
+        .find(|it| it.kind == "ifb" && usable_ifbs(survey).all(|usable| usable != it.index))?;
+    Some(format!(
+        "{} has clsact filters, or is mirrored to; redirect to an ifb that has neither",
+        ifb.name
+    ))
+}
+
+pub(super) fn bypass_warning(given: &Given, why: &str) -> String {
+    format!("frames bypass its {}: {why}", given.ingress.join(", "))
+}
+
+impl Manager {
+    /// The ids of our own programs, and what else the interface has been given.
+    pub(super) fn given_to(&self, index: u32, survey: &Survey) -> Result<(Vec<u32>, Given), Error> {
+        let has_own = self.maps.programs.tc_program_ids();
+        let own = has_own.context("cannot list our own programs")?;
+        let given = Given::to(index, survey, |id| !own.contains(&id));
+        Ok((own, given))
+    }
+
+    /// Returns a warning for what cannot hold. It may leave the port's sockets closed.
+    pub(super) fn follow_traffic_control(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+        survey: &Survey,
+    ) -> Result<Option<String>, Error> {
+        let (index, before) = (attachment.interface.index, attachment.control.summary());
+        let (own, given) = self.given_to(index, survey)?;
+        if given != attachment.control.given {
+            attachment.control.refusal = None;
+        }
+        if !given.is_empty() && attachment.path != Path::Tc {
+            tracing::warn!("port {} leaves XDP, and is slower: {WHY_AT_TC}", spec.name);
+            self.move_to_tc(port, spec, attachment, WHY_AT_TC)?;
+            attachment.control.displaced = true;
+        }
+        attachment.control.given = given;
+        let failed = format!("cannot attach to {}", spec.name);
+        self.lead_out(port, attachment).context(&failed)?;
+        let bypassed = self.lead_in(attachment, survey).context(&failed)?;
+        self.stay_first(attachment, &own).context(&failed)?;
+        if attachment.control.given.is_empty() && std::mem::take(&mut attachment.control.displaced)
+        {
+            self.leave_tc(port, spec, attachment)?;
+        }
+        match attachment.control.summary() {
+            now if now == before => {}
+            Some(now) => tracing::info!("port {}: {now}", spec.name),
+            None => tracing::info!("port {}: frames go through no qdisc or filter", spec.name),
+        }
+        Ok(bypassed.map(|why| bypass_warning(&attachment.control.given, &why)))
+    }
+
+    fn lead_out(
+        &mut self,
+        port: PortNo,
+        attachment: &mut Attachment,
+    ) -> Result<(), trestle_ebpf::Error> {
+        let is_wanted = !attachment.control.given.egress.is_empty();
+        if is_wanted == attachment.control.sends_by_pair() {
+            return Ok(());
+        }
+        let shared = self.maps.tables.shared();
+        set_member(&shared.xdp_egress, port, false);
+        shared.ports[port.index()].peer_mac.store(0, SeqCst);
+        self.close_sockets(port, attachment);
+        let pair = attachment.pair.as_ref().filter(|_| is_wanted);
+        attachment.control.outlet = pair
+            .map(|pair| (self.maps.programs).attach_detour(Detour::PairToPort, pair.near))
+            .transpose()?;
+        Ok(())
+    }
+
+    /// Returns why the filters are bypassed, if they are. The old way goes only once the new is there.
+    fn lead_in(
+        &mut self,
+        attachment: &mut Attachment,
+        survey: &Survey,
+    ) -> Result<Option<String>, trestle_ebpf::Error> {
+        let (index, control) = (attachment.interface.index, &attachment.control);
+        let obstacle = obstacle(index, survey);
+        let is_wanted = !control.given.ingress.is_empty() && obstacle.is_none();
+        let is_stale = |inlet: &Inlet| !is_wanted || inlet.name != attachment.interface.name;
+        if control.inlet.as_ref().is_some_and(is_stale) {
+            self.close_inlet(attachment)?;
+        }
+        if is_wanted && attachment.control.refusal.is_none() {
+            match self.open_inlet(attachment, survey) {
+                Ok(()) => attachment.programs.clear(),
+                Err(refusal) => {
+                    self.close_inlet(attachment)?;
+                    attachment.control.refusal = Some(refusal);
+                }
+            }
+        }
+        Ok(obstacle.or(attachment.control.refusal.as_ref().map(Error::to_string)))
+    }
+
+    fn open_inlet(&mut self, attachment: &mut Attachment, survey: &Survey) -> Result<(), Error> {
+        let ifbs = usable_ifbs(survey).filter_map(|ifb| self.turn_at(ifb).transpose());
+        let ifbs = (ifbs.collect::<Result<_, _>>()).context("cannot attach to an ifb")?;
+        if let Some(inlet) = &mut attachment.control.inlet {
+            inlet.ifbs = ifbs;
+            return Ok(());
+        }
+        let interface = &attachment.interface;
+        let near = attachment.pair.as_ref().map_or(0, |pair| pair.near);
+        let chain = Chain::forward(interface, FILTERED_MARK, near).map_err(|error| {
+            Error::new(format!(
+                "nftables refused to take frames from behind them: {error}; \
+                 boot a kernel built with CONFIG_NFT_FWD_NETDEV"
+            ))
+        })?;
+        let mut attach = |detour, index| {
+            (self.maps.programs.attach_detour(detour, index)).context("cannot attach a program")
+        };
+        let after = attach(Detour::AfterFilters, near)?;
+        attachment.control.inlet = Some(Inlet {
+            _programs: [attach(Detour::BeforeFilters, interface.index)?, after],
+            _chain: chain,
+            name: interface.name.clone(),
+            ifbs,
+        });
+        Ok(())
+    }
+
+    fn close_inlet(&mut self, attachment: &mut Attachment) -> Result<(), trestle_ebpf::Error> {
+        if attachment.programs.is_empty() {
+            let index = attachment.interface.index;
+            (attachment.programs).push(self.maps.programs.attach(Hook::TcIngress, index)?);
+        }
+        attachment.control.inlet = None;
+        Ok(())
+    }
+
+    /// Ports share the program on an ifb. `None` if the ifb has gone meanwhile.
+    fn turn_at(&mut self, ifb: u32) -> Result<Option<Arc<Link>>, trestle_ebpf::Error> {
+        self.ifbs.retain(|_, link| link.strong_count() > 0);
+        if let Some(link) = self.ifbs.get(&ifb) {
+            return Ok(link.upgrade());
+        }
+        let is_gone = |error: &io::Error| error.raw_os_error() == Some(libc::ENODEV);
+        let link = match self.maps.programs.attach_detour(Detour::TurnAtIfb, ifb) {
+            Err(trestle_ebpf::Error::Io(error)) if is_gone(&error) => return Ok(None),
+            link => Arc::new(link?),
+        };
+        self.ifbs.insert(ifb, Arc::downgrade(&link));
+        Ok(Some(link))
+    }
+
+    /// A program that has been put ahead of ours can end the chain, and ours would never run.
+    fn stay_first(
+        &mut self,
+        attachment: &mut Attachment,
+        own: &[u32],
+    ) -> Result<(), trestle_ebpf::Error> {
+        let (index, given) = (attachment.interface.index, &attachment.control.given);
+        let is_behind = |side| {
+            let programs = tcx_programs(index, side).unwrap_or_default();
+            programs.first().is_some_and(|first| !own.contains(first))
+        };
+        // The kernel takes a program only once, so the old link goes first.
+        if !given.egress.is_empty() && is_behind(Side::Egress) {
+            attachment.guard = None;
+            attachment.guard = Some(self.maps.programs.attach(Hook::EgressGuard, index)?);
+        }
+        let is_bypassed = !given.ingress.is_empty() && attachment.control.inlet.is_none();
+        if is_bypassed && is_behind(Side::Ingress) {
+            attachment.programs.clear();
+            self.close_inlet(attachment)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! Puts right what others have changed on a running port.
+
+use std::{io, sync::atomic::Ordering::Relaxed};
+
+use super::{
+    Manager,
+    attach::{Attachment, Path, socket_error},
+    check,
+    refresh::{Setback, answered},
+    surroundings,
+};
+use crate::{
+    DropReason, Error, PortNo, PortSet, PortSpec,
+    counters::count_drops,
+    kernel::{ethtool::Ethtool, links::Interface},
+};
+
+impl Manager {
+    /// Adds a warning for each thing that cannot be put right. It may leave the sockets closed.
+    pub(super) fn examine(
+        &mut self,
+        number: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+        warnings: &mut Vec<String>,
+    ) -> Result<(), Setback> {
+        self.examine_pair(number, attachment)?;
+        let survey = answered(self.survey(attachment.interface.index))?;
+        let (links, interface) = (&mut self.links, &attachment.interface);
+        warnings.extend(answered(surroundings::warnings(
+            links,
+            interface,
+            &survey.stacking,
+        ))?);
+        warnings.extend(answered(attachment.offloads.keep_off(
+            links,
+            interface,
+            &survey.stacking,
+        ))?);
+        if attachment.offloads.hide_tags() && attachment.path != Path::Tc {
+            let why = "the NIC strips VLAN tags now, so XDP would not see them";
+            tracing::warn!("port {} leaves XDP, and is slower: {why}", spec.name);
+            self.move_to_tc(number, spec, attachment, why)?;
+        }
+        warnings.extend(self.follow_traffic_control(number, spec, attachment, &survey)?);
+        Ok(())
+    }
+
+    fn examine_pair(&mut self, port: PortNo, attachment: &mut Attachment) -> Result<(), Setback> {
+        let Some(pair) = &mut attachment.pair else {
+            return Ok(());
+        };
+        let near = answered(self.links.numbered(pair.near, None))?
+            .filter(|near| near.admin_up)
+            .ok_or_else(|| Error::new("its private veth pair was removed or taken down"))?;
+        let before = std::mem::replace(&mut pair.dropped, near.tx_dropped);
+        count_drops(
+            &self.maps.tables.manager_lane().ports[port.index()],
+            DropReason::RxOverflow,
+            pair.dropped.saturating_sub(before),
+        );
+        answered(pair.keep_plain(&near.name))
+    }
+
+    /// A request that fails reads as one queue and no zero-copy, so a change must be seen twice.
+    fn has_new_shape(&mut self, attachment: &Attachment) -> io::Result<bool> {
+        let shape = self.shape(attachment.path, &attachment.interface)?;
+        if attachment
+            .sockets
+            .as_ref()
+            .is_some_and(|it| it.shape == shape)
+        {
+            return Ok(false);
+        }
+        Ethtool::open(&attachment.interface.name)?.feature_states()?;
+        Ok(self.shape(attachment.path, &attachment.interface)? == shape)
+    }
+
+    pub(super) fn keep_sockets_fit(
+        &mut self,
+        port: PortNo,
+        spec: &PortSpec,
+        attachment: &mut Attachment,
+    ) -> Result<(), Error> {
+        // Frames stuck in the ring of a dead link would leave when it comes back, out of their time.
+        let unsent = (0..self.crew.len()).map(|worker| {
+            self.maps
+                .tables
+                .worker_lane(worker)
+                .worker
+                .unsent
+                .load(Relaxed)
+        });
+        let stuck = !attachment.interface.link_up
+            && unsent.map(PortSet).any(|unsent| unsent.contains(port));
+        if stuck || attachment.sockets.is_none() || self.has_new_shape(attachment).unwrap_or(false)
+        {
+            let queues = Ethtool::open(&attachment.interface.name).map_or(0, |it| it.queues().0);
+            if attachment.path != Path::Tc {
+                check::check_queues(&spec.name, queues)?;
+            }
+            self.reopen_sockets(port, attachment)
+                .map_err(|error| socket_error(&spec.name, &error))?;
+        }
+        Ok(())
+    }
+
+    fn reopen_sockets(&mut self, port: PortNo, attachment: &mut Attachment) -> io::Result<()> {
+        self.close_sockets(port, attachment);
+        self.open_sockets(port, attachment)?;
+        let Interface {
+            index, admin_up, ..
+        } = attachment.interface;
+        // Zero-copy sockets leave the link down.
+        if self
+            .links
+            .numbered(index, None)?
+            .is_some_and(|now| admin_up && !now.admin_up)
+        {
+            self.links.set_up(index, true)?;
+        }
+        Ok(())
+    }
+}

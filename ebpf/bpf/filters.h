@@ -1,0 +1,94 @@
+/* The way round a port's qdiscs and filters. Only a port that has some takes it.
+ *
+ * Out: the workers send into the private pair, and `pair_to_port` hands each frame to the port's
+ * ordinary transmit path.
+ *
+ * In: no BPF hook comes after the filters, so an nftables chain takes what they let pass and
+ * forwards it to the pair, where `after_filters` switches it. What they send through an ifb comes
+ * back behind that chain too. `turn_at_ifb` has it come back at the port's egress hook instead,
+ * and the guard there sends it to the pair. */
+#pragma once
+#include "tc.h"
+
+/* Values of skb->mark on the way into the pair. src/filters.rs has the first too. */
+#define FILTERED_MARK 0x7e57f117
+#define SHAPED_MARK 0x7e57f1fb
+
+/* Values of skb->tc_index, since the mark is the filters' to use. gred reads the low four bits. */
+#define ARRIVED 0x7e50
+#define TURNED 0x7e60
+
+static __always_inline __u32 leaving(struct __sk_buff *skb)
+{
+	return 0x8000 | (skb->ifindex << 4 & 0x7ff0);
+}
+
+static __always_inline int into_pair(struct __sk_buff *skb, struct ingress *in, __u32 mark)
+{
+	skb->mark = mark;
+	skb->tc_index = 0;
+	return bpf_redirect(READ(in->bridge->ports[in->port].pair_ifindex), 0);
+}
+
+/* The egress guard's verdict on a packet without our mark. */
+static __always_inline int readmit_from_ifb(struct __sk_buff *skb)
+{
+	struct ingress in;
+
+	/* It has passed once, and an egress filter sent it through an ifb. */
+	if (skb->tc_index == leaving(skb))
+		return TC_ACT_UNSPEC;
+	if (skb->tc_index == TURNED && enter_by_ifindex(&in, skb->ifindex))
+		return into_pair(skb, &in, SHAPED_MARK);
+	return TC_ACT_SHOT;
+}
+
+/* At the port's ingress. A rate limit that cost a BPDU could open a loop, so those go ahead. */
+SEC("classifier")
+int before_filters(struct __sk_buff *skb)
+{
+	struct ingress in;
+	__u64 dst = 0;
+
+	if (!enter_by_ifindex(&in, skb->ifindex) || !load(HOOK_TC, skb, 0, &dst, ETH_ALEN))
+		return TC_ACT_SHOT;
+	if (dst == BRIDGE_GROUP && READ(in.bridge->guarded) >> in.port & 1)
+		return into_pair(skb, &in, FILTERED_MARK);
+	skb->tc_index = ARRIVED;
+	return TC_ACT_UNSPEC;
+}
+
+/* At an ifb's egress. It returns a packet to the side that the packet was last redirected from. */
+SEC("classifier")
+int turn_at_ifb(struct __sk_buff *skb)
+{
+	if (skb->tc_index != ARRIVED)
+		return TC_ACT_UNSPEC;
+	skb->tc_index = TURNED;
+	return bpf_redirect(skb->ifindex, 0);
+}
+
+/* At the egress of the pair's near end, ahead of its guard. */
+SEC("classifier")
+int after_filters(struct __sk_buff *skb)
+{
+	__u32 mark = skb->mark;
+
+	if (mark != FILTERED_MARK && mark != SHAPED_MARK)
+		return TC_ACT_UNSPEC;
+	return tc_switch(skb, mark == SHAPED_MARK ? FROM_IFB : FROM_FILTERS);
+}
+
+/* At the ingress of the pair's near end. The packet itself would hold a worker's buffer while it
+ * waited, and one slow class would then stop all. A clone belongs to no socket. */
+SEC("classifier")
+int pair_to_port(struct __sk_buff *skb)
+{
+	struct ingress in;
+
+	if (enter_by_ifindex(&in, skb->ifindex)) {
+		skb->mark = OUR_MARK;
+		bpf_clone_redirect(skb, READ(in.bridge->ports[in.port].ifindex), 0);
+	}
+	return TC_ACT_SHOT;
+}

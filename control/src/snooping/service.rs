@@ -32,6 +32,7 @@ use crate::{
     system::boot_clock,
 };
 
+const SERVICE_TAG: [u8; 2] = [0x88, 0xa8];
 const QUEUE_LENGTH: usize = 4096;
 /// Port states change without an event, so they are read this often while snooping is on.
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
@@ -160,6 +161,10 @@ impl Snooping {
     }
 
     fn hear(&self, machine: &mut Machine, policy: &Policy, punt: &Punt) {
+        // A service tag is payload to this bridge, so such a frame is only flooded.
+        if punt.frame.get(12..14) == Some(&SERVICE_TAG) {
+            return;
+        }
         let parsed = Packet::parse(&punt.frame);
         self.counters.count(&parsed);
         let Ok(Packet {

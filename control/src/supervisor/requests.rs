@@ -13,7 +13,7 @@ use anyhow::Context;
 use crossbeam::channel::{Receiver, select};
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType, connect, socket_with};
 use tracing::{error, info, warn};
-use trestle_dataplane::Multicast;
+use trestle_dataplane::{Multicast, PortSet};
 
 use super::{Changes, Running, systemd};
 use crate::{
@@ -26,7 +26,11 @@ use crate::{
 /// Returns when the control process has `ended`, or has said something that makes no sense. A
 /// change that is under way then goes on without it.
 pub(super) fn serve(changes: &Changes, socket: &UnixStream, ended: &Receiver<()>) {
+    let mut groups = None;
     while let Ok((request, mut fds)) = channel::receive_with(socket, channel::MAX_MESSAGE) {
+        if let Request::Multicast(table) = &request {
+            groups = Some(table.clone());
+        }
         let answered = match request {
             Request::Snapshot => Some((latest(&changes.running), None)),
             request => {
@@ -56,12 +60,22 @@ pub(super) fn serve(changes: &Changes, socket: &UnixStream, ended: &Receiver<()>
         }
     }
     let _ = socket.shutdown(std::net::Shutdown::Both);
+    if let Some(groups) = groups {
+        changes.submit(|running| running.bridge.dataplane.set_multicast(flooded(groups)));
+    }
+}
+
+/// The table for a time when nobody reads the reports. An empty one would flood too, but listeners
+/// on ports that take no floods would lose their groups, and reports would silence other hosts.
+fn flooded(mut groups: Multicast) -> Multicast {
+    for vlan in &mut groups.vlans {
+        (vlan.igmp_flooded, vlan.mld_flooded) = (PortSet::ALL, PortSet::ALL);
+    }
+    groups
 }
 
 /// Settles what a control process has left behind.
 pub(super) fn tidy_up(running: &Running) {
-    // Nobody is watching memberships now, so multicast floods until they are learned again.
-    running.bridge.dataplane.set_multicast(Multicast::default());
     let paused = running.paused_reload.lock().take();
     if let Some(reload) = paused {
         // The log says how it went.

@@ -289,6 +289,11 @@ fn random_conversations_go_as_in_the_linux_bridge() {
     let mut twins = Twins::start(NETWORKS);
     let both = |network| [Family::V4, Family::V6].map(|it| Conversation::new(seed, network, it));
     let mut all = Vec::from_iter((0..NETWORKS).flat_map(both));
+    // A query inside a service tag is a customer's: it marks no router port, and is no error.
+    let query = Packet::old_query(Family::V4.host(1), None, 1).frame(station(1));
+    for port in 1..SENDER {
+        (twins.rig.wire(port)).send(&frame::with_tag(&query, frame::SERVICE_TAG, 10));
+    }
     all.iter_mut().for_each(|it| it.begin(&mut twins));
     settle(&mut twins, &all);
     for _ in 0..LAPS {

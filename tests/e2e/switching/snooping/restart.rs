@@ -51,9 +51,16 @@ fn listeners_and_counters_outlive_a_killed_control_process() {
     let before = state();
     assert_eq!(before, ("10.0.0.1".into(), "p2".into(), 2.0));
 
-    rig.signal_control(Signal::KILL);
-    wait_until("a new control process answers", || {
-        rig.try_cli("show multicast").success
+    std::thread::scope(|scope| {
+        let restart = scope.spawn(|| {
+            rig.signal_control(Signal::KILL);
+            wait_until("a new control process answers", || {
+                rig.try_cli("show multicast").success
+            });
+        });
+        while !restart.is_finished() {
+            assert!(reach(&rig).contains(&2));
+        }
     });
     assert_eq!(state(), before);
     wait_for_eq("the group's reach", [1, 2, 3], || reach(&rig));

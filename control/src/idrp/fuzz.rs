@@ -24,6 +24,7 @@ impl Machine for Subject {
         let other = 1 - side;
         let config = toml::from_str(&format!(
             "rdi = '49.0{side}'
+            expense = 5
             prefixes = ['10.{side}.0.0/16', '10.9.9.0/24']
             peer = [{{ id = 1, address = '{peer}', rdi = '49.0{other}' }}]"
         ));

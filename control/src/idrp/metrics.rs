@@ -2,6 +2,7 @@
 
 use super::{
     connection::State,
+    rib::Rib,
     status::{PeerStatus, Status},
 };
 use crate::metrics::Samples;
@@ -28,6 +29,13 @@ pub fn collect(status: &Status, out: &mut Samples) {
     let speaker = &status.speaker;
     out.gauge("idrp_routes", "Prefixes that have a best route.")
         .value(speaker.routes().len());
+    let mut by_quality = out.gauge(
+        "idrp_qos_routes",
+        "Prefixes that have a best route by a quality of service.",
+    );
+    for rib in Rib::QOS {
+        by_quality.with(&[("rib", rib.name())], speaker.routes_in(rib).len());
+    }
     out.gauge("idrp_kernel_routes", "Routes installed in the kernel.")
         .value(status.kernel_routes);
     out.counter(

@@ -219,6 +219,10 @@ fn packets_that_ask_for_low_delay_take_the_quicker_path() {
     let mut values = shown.as_array().unwrap().iter();
     assert!(values.any(|it| it["prefixes"] == json!(["10.3.0.0/16"]) && it["value"] == 4));
     assert!(a.cli("show idrp").contains("Routes by transit_delay"));
+    assert_eq!(
+        Scrape::of(&a).sum("trestle_idrp_qos_routes", &["transit_delay"]),
+        3.0
+    );
 
     a.stop();
     assert_eq!(kernel_routes(&a, "main"), NONE);

@@ -125,9 +125,12 @@ fn tshark_reads_the_qualities_that_a_route_has_gathered() {
         &[values, &peer(2, "10.0.0.2", 2), &peer(3, "10.0.0.3", 3)].concat(),
     );
     speaker.start("p1");
+    let mut frames = Vec::new();
     let ribs = [3, 1, 8, 1, 9, 1, 10];
     for (domain, peer) in (2..).zip(&mut peers) {
-        assert_eq!(peer.expect(OPEN)[38..45], ribs);
+        let open = peer.expect(OPEN);
+        assert_eq!(open[38..45], ribs);
+        frames = vec![in_clnp(&open)];
         peer.send(
             OPEN,
             &[&[1, 0, 90, 4, 0, 2, 0x49, domain][..], &ribs, &[0, 1]].concat(),
@@ -148,8 +151,9 @@ fn tshark_reads_the_qualities_that_a_route_has_gathered() {
         UPDATE,
         &[&[0, 0, 0, attributes.len() as u8][..], &attributes, &nlri].concat(),
     );
-    let frames = [(); 3].map(|()| in_clnp(&peers[1].expect(UPDATE)));
+    frames.extend([(); 3].map(|()| in_clnp(&peers[1].expect(UPDATE))));
     let expected = [
+        "open.src-rdi=4901 open.number-of-confederations=0 open.authentication-code=1",
         "update.path-attr.transit-delay=7 update.nlri.addr-info=0a02",
         "update.path-attr.residual-error=3221225472 update.nlri.addr-info=0a02",
         "update.path-attr.expense=520 update.nlri.addr-info=0a02",

@@ -68,8 +68,8 @@ mod tests {
         let ip = |line: &str| output_of(Command::new("ip").args(line.split(' ')));
         let scenario = || {
             ip("link add nic up type bridge")?;
-            ip("link add a up master nic type veth peer name b")?;
-            ip("link set b up")?;
+            ip("link add name a up master nic type veth peer name b")?;
+            ip("link set dev b up")?;
             let (mut links, number) = (Links::default(), PortNo::new(1).unwrap());
             let mut nic = || links.named("nic").unwrap().unwrap();
             assert!(crate::lab::wait_until(Duration::from_secs(30), || nic().link_up));
@@ -81,7 +81,7 @@ mod tests {
             board.watch_carrier(number, &nic());
             assert!(without_carrier(&mut Links::default(), nic().index, "nic")?.is_none());
 
-            ip("link set b down")?;
+            ip("link set dev b down")?;
             let (stop, stopped) = bounded(1);
             std::thread::spawn({
                 let stop = stop.clone();

@@ -180,7 +180,7 @@ mod tests {
         let namespace = PrivateNamespace::create().expect("this test needs root");
         let scenario = || {
             for line in [
-                "link add a type veth peer name b",
+                "link add name a type veth peer name b",
                 "link add link a name port type macvlan mode passthru",
             ] {
                 crate::lab::output_of(std::process::Command::new("ip").args(line.split(' ')))?;

@@ -4,6 +4,7 @@
 mod failover;
 mod idrp;
 mod lmp;
+mod rows;
 mod snmp_walk;
 
 use anyhow::Result;
@@ -22,6 +23,8 @@ pub enum Scenario {
     Lmp,
     /// The Inter-Domain Routing Protocol
     Idrp,
+    /// How the time of each command, start and walk grows with the settings
+    Rows,
 }
 
 impl Scenario {
@@ -31,6 +34,7 @@ impl Scenario {
             Self::SnmpWalk => snmp_walk::run(setup, recorder),
             Self::Lmp => lmp::run(setup, recorder),
             Self::Idrp => idrp::run(setup, recorder),
+            Self::Rows => rows::run(setup, recorder),
         }
     }
 }

@@ -95,9 +95,11 @@ impl<'de> IntoDeserializer<'de, Error> for Lenient<'_> {
 
 fn truth(word: &str) -> Option<bool> {
     match word.trim().to_lowercase().as_str() {
-        "true" | "yes" | "on" | "1" => Some(true),
-        "false" | "no" | "off" | "0" => Some(false),
-        _ => None,
+        "true" | "yes" | "on" => Some(true),
+        "false" | "no" | "off" => Some(false),
+        number => whole_number(number)
+            .filter(|it| (0..=1).contains(it))
+            .map(|it| it == 1),
     }
 }
 

@@ -130,7 +130,7 @@ impl Settings {
 
     /// What reading the file again would lead to.
     pub fn reloaded(&self, keep_changes: bool) -> anyhow::Result<Revision> {
-        let mut file = self.source.load()?;
+        let (mut file, mut warnings) = self.source.load_with_warnings()?;
         // As a failed copy leaves it.
         let is_empty = |path: &PathBuf| path.metadata().is_ok_and(|it| it.len() == 0);
         ensure!(
@@ -145,7 +145,8 @@ impl Settings {
         } else {
             &[]
         };
-        let (config, mut warnings) = merge::merge(&file, changes);
+        let (config, dropped) = merge::merge(&file, changes);
+        warnings.extend(dropped);
         if needs_restart {
             warnings.push("the changes to [dataplane] wait until the bridge next starts".into());
         }

@@ -187,6 +187,12 @@ mod tests {
         }
         let (key, pointer) = ("port.a.discovery.lldp_omit", "/port/0/discovery/lldp_omit");
         assert_eq!(after(key, &["-Port_VLAN"], pointer), Ok(json!([])));
+        let local = after(
+            "port.a.addresses",
+            &["+192.0.2.1/24,::2/64", "-::2/64"],
+            "/port/0/addresses",
+        );
+        assert_eq!(local, Ok(json!(["192.0.2.1/24"])));
         let new_row = after("lmp.te_link.5.ports", &["+a"], "/lmp/te_link/0/ports");
         assert_eq!(new_row, Ok(json!(["a"])));
     }

@@ -37,8 +37,7 @@ fn signs_edit_a_list_and_the_printed_configuration_loads_only_with_its_secret() 
     assert_eq!(bridge.show("config"), running);
 
     bridge.configure("port = [{ name = 'p1', storm_broadcast = 10.000 }]");
-    bridge.cli("reload");
-    bridge.wait_for_log("could mean 10 or 10000");
+    assert_one_line(&bridge.cli("reload"), "could mean 10 or 10000");
     bridge.stop();
     let refusal = bridge.start_fails("--cpus +1");
     assert!(refusal.contains("give the whole list"), "{refusal}");

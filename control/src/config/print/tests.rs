@@ -23,6 +23,13 @@ const EVERY_TABLE: &str = "
     discovery.connection = [{ chassis = 'printer', port = 'lan', address = '192.0.2.9' }]
     [[port]]
     name = 'b'
+    [[port]]
+    name = 'mgmt'
+    local = true
+    addresses = ['192.0.2.10/24']
+    gateway = '192.0.2.1'
+    mac = '02:00:5e:00:00:03'
+    mtu = 1400
     [snmp]
     listen = '[::1]:161'
     system_name = 'one'

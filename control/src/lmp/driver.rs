@@ -1,7 +1,8 @@
 //! Connects the machine to the switch and the socket. All of it is under the service's one lock.
 
 use std::{
-    io,
+    collections::BTreeMap,
+    io::ErrorKind,
     net::IpAddr,
     sync::Arc,
     time::{Duration, Instant, SystemTime},
@@ -9,18 +10,20 @@ use std::{
 
 use anyhow::Context;
 use tracing::{info, warn};
-use trestle_dataplane::{PortInfo, PortSet};
+use trestle_dataplane::PortInfo;
 
 use super::{
     config::Config,
+    gate::Grants,
     host,
-    machine::{ChannelState, Event, Host, LinkState, Memory, Node, Status, Transmit, word},
+    keeper::Keeper,
+    machine::{ChannelState, Event, Host, LinkState, Node, Start, Status, Transmit, word},
     mib::Notifier,
     show,
     socket::Socket,
     wire::UDP_PORT,
 };
-use crate::switch::{Slot, Switch};
+use crate::switch::Switch;
 
 /// How often the machine's addresses and interfaces are read, and a failed socket is tried again.
 const SURVEY_INTERVAL: Duration = Duration::from_secs(1);
@@ -30,15 +33,15 @@ pub struct Driver {
     pub socket: Option<Arc<Socket>>,
     /// Why there is no socket, though LMP is on.
     pub fault: Option<String>,
-    pub notifier: Notifier,
     pub stopped: bool,
+    notifier: Notifier,
+    keeper: Keeper,
+    grants: Grants,
     switch: Arc<Switch>,
     seen: (Arc<crate::config::Config>, Arc<[PortInfo]>),
     config: Config,
     bound_to: Option<IpAddr>,
     next_survey: Instant,
-    held: PortSet,
-    remembered: Memory,
 }
 
 impl Driver {
@@ -46,26 +49,27 @@ impl Driver {
     pub fn new(switch: &Arc<Switch>) -> Self {
         let seen = (switch.config(), switch.ports());
         let config = section(&seen.0);
-        let saved = switch.restore(Slot::Lmp);
-        let remembered = saved
-            .and_then(|bytes| serde_json::from_slice(&bytes).ok())
-            .unwrap_or_default();
+        let (keeper, memory) = Keeper::resume(switch, Instant::now());
+        let host = host::survey(&config, switch.address());
         let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let first_id = (since_1970.as_micros() / 100) as u32;
-        let (now, host) = (Instant::now(), host::survey(&config, switch.address()));
+        let start = Start {
+            uptime: switch.uptime(),
+            now: Instant::now(),
+            first_id: (since_1970.as_micros() / 100) as u32,
+        };
         Self {
-            node: Node::new(now, first_id, &config, host, &seen.1, &remembered),
+            node: Node::new(start, &config, host, &seen.1, &memory),
             socket: None,
             fault: None,
-            notifier: Notifier::default(),
             stopped: false,
+            notifier: Notifier::new(keeper.extras.suppressed),
+            keeper,
+            grants: Grants::default(),
             switch: switch.clone(),
             seen,
             config,
             bound_to: None,
-            next_survey: now + SURVEY_INTERVAL,
-            held: PortSet::EMPTY,
-            remembered,
+            next_survey: start.now + SURVEY_INTERVAL,
         }
     }
 
@@ -90,7 +94,39 @@ impl Driver {
         self.node.configure(now, &config, host, &ports);
         (self.config, self.seen) = (config, (all, ports));
         self.next_survey = now + SURVEY_INTERVAL;
+        self.keeper.is_behind = true;
         true
+    }
+
+    /// Tests again each cable whose grant the data plane has taken back.
+    pub fn notice_revocations(&mut self, now: Instant) {
+        let revoked = self.grants.take_revoked(&self.switch);
+        self.node.doubt(now, revoked);
+    }
+
+    /// Nothing in it will be lower in the next control process.
+    pub fn status(&mut self) -> Status {
+        self.keeper.catch_up(&self.node, Instant::now());
+        self.node.status()
+    }
+
+    /// Notifications that a throttle held back. Read it after [`Self::status`].
+    pub fn suppressed(&self) -> u64 {
+        self.keeper.extras.suppressed
+    }
+
+    /// Is told whether each interface under a channel is up, and says since when.
+    pub fn note_underlays(&mut self, states: &[(u32, bool)]) -> Vec<Duration> {
+        let (known, now) = (&mut self.keeper.extras.underlays, self.switch.uptime());
+        let since = |&(if_index, is_up)| {
+            let same = known.get(&if_index).filter(|it| it.0 == is_up);
+            (if_index, same.copied().unwrap_or((is_up, now)))
+        };
+        let current: BTreeMap<_, _> = states.iter().map(since).collect();
+        let times = states.iter().map(|it| current[&it.0].1).collect();
+        self.keeper.is_behind |= std::mem::replace(known, current) != *known;
+        self.keeper.catch_up(&self.node, Instant::now());
+        times
     }
 
     fn survey_deadline(&self) -> Option<Instant> {
@@ -127,19 +163,20 @@ impl Driver {
         self.fault = fault;
     }
 
+    pub fn stop(&mut self, now: Instant) {
+        self.node.shut_down(now);
+        self.flush(now);
+        self.keeper.catch_up(&self.node, now);
+        self.stopped = true;
+    }
+
     /// Carries out all that the machine has asked for.
     pub fn flush(&mut self, now: Instant) {
-        self.apply_holds();
-        while let Some(transmit) = self.node.poll_transmit() {
-            self.send(transmit);
-        }
+        self.keeper.note_turn(&self.node, now);
+        (self.grants).apply(&self.switch, &self.seen.1, self.node.verified_ports());
+        let (switch, socket) = (&self.switch, self.socket.as_deref());
+        while (self.node.poll_transmit(|it| send(switch, socket, it))).is_some() {}
         self.socket.take_if(|_| !self.config.enabled);
-        let memory = self.node.memory();
-        if memory != self.remembered {
-            let bytes = serde_json::to_vec(&memory).unwrap_or_default();
-            self.switch.checkpoint(Slot::Lmp, &bytes);
-            self.remembered = memory;
-        }
         let mut status = None;
         while let Some(event) = self.node.poll_event() {
             let status = status.get_or_insert_with(|| self.node.status());
@@ -148,35 +185,19 @@ impl Driver {
                 self.switch.notify(notification);
             }
         }
+        self.keeper.extras.suppressed = self.notifier.suppressed;
+        self.keeper.is_behind = true;
     }
+}
 
-    fn apply_holds(&mut self) {
-        let held = self.node.held_ports();
-        for port in ((held - self.held) | (self.held - held)).iter() {
-            self.switch.hold_port(port, held.contains(port));
+fn send(switch: &Switch, socket: Option<&Socket>, transmit: &Transmit) -> Result<(), ErrorKind> {
+    match transmit {
+        Transmit::Frame { port, bytes } => {
+            (switch.inject(*port, bytes).then_some(())).ok_or(ErrorKind::WouldBlock)
         }
-        self.held = held;
-        super::gate::apply(&self.switch, &self.config, &self.seen.1, held);
-    }
-
-    fn send(&mut self, transmit: Transmit) {
-        match transmit {
-            Transmit::Frame { port, bytes } => {
-                self.switch.inject(port, &bytes);
-            }
-            Transmit::Datagram {
-                channel,
-                route,
-                bytes,
-            } => {
-                let socket = self
-                    .socket
-                    .as_ref()
-                    .ok_or(io::ErrorKind::NotConnected.into());
-                if let Err(error) = socket.and_then(|socket| socket.send(route, &bytes)) {
-                    self.node.handle_send_failure(channel, error.kind());
-                }
-            }
+        Transmit::Datagram { route, bytes } => {
+            let socket = socket.ok_or(ErrorKind::NotConnected)?;
+            socket.send(*route, bytes).map_err(|error| error.kind())
         }
     }
 }
@@ -203,6 +224,12 @@ fn log(event: &Event, status: &Status) {
         } => warn!("LMP channel {id} is down: {problem}"),
         Event::Channel { id, .. } => info!("LMP channel {id} is down"),
         Event::Unprotected { neighbor, .. } => warn!("LMP has only one channel left to {neighbor}"),
+        Event::Switchover { id } => {
+            let channel = status.channels.iter().find(|it| it.config.id == *id);
+            let port = channel.and_then(|it| it.config.interface.as_deref());
+            let port = crate::text::printable(port.unwrap_or_default());
+            warn!("LMP has switched over to backup channel {id}, on {port}")
+        }
         Event::TeLink { id, to, .. } => info!("LMP TE link {id} is {}", word(to)),
         Event::TeLinkMismatch { id, theirs } => {
             warn!("LMP TE link {id} does not match the neighbour's TE link {theirs}")

@@ -1,11 +1,11 @@
-//! A node with one control channel and two data links, for the fuzzer.
+//! A node with one control channel, and two data links of which one has a backup channel, for the fuzzer.
 
-use std::net::Ipv4Addr;
+use std::{net::Ipv4Addr, time::Duration};
 
 use trestle_dataplane::{Mac, PortInfo, PortNo};
 
 use super::{
-    machine::{Host, Memory, Node, Transmit},
+    machine::{Host, Memory, Node, Start, Transmit},
     wire::frame,
 };
 use crate::fuzzing::{Machine, START, Step};
@@ -23,7 +23,8 @@ impl Machine for Subject {
         let [node_id, neighbor] = [1 + side, 2 - side].map(|it| Ipv4Addr::new(192, 0, 2, it));
         let config = toml::from_str(&format!(
             "channel = [{{ id = 1, address = '{neighbor}' }}]
-            te_link = [{{ id = 10{side}, ports = ['p1', 'p2'], enforce = true }}]"
+            te_link = [{{ id = 10{side}, ports = ['p1', 'p2'], enforce = true }}]
+            data_link = [{{ name = 'p2', backup_channel = true }}]"
         ));
         let host = Host {
             node_id,
@@ -31,7 +32,12 @@ impl Machine for Subject {
             interfaces: [("mgmt".into(), 1)].into(),
         };
         let ports = [1, 2].map(|number| port(side.into(), number));
-        let node = Node::new(*START, 0, &config.unwrap(), host, &ports, &Memory::new());
+        let start = Start {
+            now: *START,
+            uptime: Duration::ZERO,
+            first_id: 0,
+        };
+        let node = Node::new(start, &config.unwrap(), host, &ports, &Memory::default());
         Self { node, neighbor }
     }
 
@@ -52,7 +58,7 @@ impl Machine for Subject {
         assert!(next.is_none_or(|next| next > now), "a timer is stuck");
         while node.poll_event().is_some() {}
         node.status();
-        let sent = std::iter::from_fn(|| node.poll_transmit());
+        let sent = std::iter::from_fn(|| node.poll_transmit(|_| Ok(())));
         Vec::from_iter(sent.map(|transmit| match transmit {
             Transmit::Datagram { bytes, .. } => (CONTROL, bytes),
             Transmit::Frame { port, bytes } => (port.get(), frame::unwrap(&bytes).unwrap().into()),

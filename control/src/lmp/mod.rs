@@ -1,7 +1,7 @@
 //! The Link Management Protocol (RFC 4204) and its MIB (RFC 4631).
 //!
 //! `machine` is the protocol, on top of `wire`. `driver` gives it a socket, a thread and the
-//! switch's ports. `show`, `metrics` and `mib` are views of its `Status`.
+//! switch's ports, and `keeper` a memory. `show`, `metrics` and `mib` are views of its `Status`.
 
 mod config;
 mod driver;
@@ -10,6 +10,7 @@ pub(crate) mod fuzz;
 mod gate;
 mod host;
 mod id;
+mod keeper;
 mod machine;
 mod metrics;
 mod mib;

@@ -33,15 +33,13 @@ const VERIFY_PATIENCE: Duration = Duration::from_secs(4);
 
 pub(super) struct Lmp {
     pub switch: Arc<Switch>,
-    /// When sysUpTime was zero.
-    epoch: Instant,
     driver: Mutex<Driver>,
     turned: Condvar,
     frames: ArrayQueue<Punt>,
     wakeup: Doorbell,
 }
 
-/// Ports that must not forward are held by the time this returns.
+/// Each gate is as it should be by the time this returns.
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<impl Service + use<>>> {
     let (now, mut driver) = (Instant::now(), Driver::new(switch));
     // Only a first start may fail: a later one has spanning tree to keep alive.
@@ -52,7 +50,6 @@ pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<impl Service + use<>>> 
     driver.flush(now);
     let lmp = Arc::new(Lmp {
         switch: switch.clone(),
-        epoch: now.checked_sub(switch.uptime()).unwrap_or(now),
         driver: Mutex::new(driver),
         turned: Condvar::new(),
         frames: ArrayQueue::new(QUEUED_FRAMES),
@@ -97,6 +94,7 @@ impl Lmp {
             );
         }
         driver.refresh(now);
+        driver.notice_revocations(now);
         for punt in std::iter::from_fn(|| self.frames.pop()).take(QUEUED_FRAMES) {
             (driver.node).handle_frame(Instant::now(), punt.port, &punt.frame);
         }
@@ -124,7 +122,7 @@ impl Lmp {
     }
 
     pub fn status(&self) -> Status {
-        self.current().node.status()
+        self.current().status()
     }
 
     pub fn is_operating(&self) -> bool {
@@ -136,9 +134,9 @@ impl Lmp {
             && self.current().fault.is_none()
     }
 
-    /// The sysUpTime of a moment.
-    pub fn uptime_at(&self, moment: Instant) -> Duration {
-        moment.saturating_duration_since(self.epoch)
+    /// Is told whether each interface under a channel is up, and says since when.
+    pub fn note_underlays(&self, states: &[(u32, bool)]) -> Vec<Duration> {
+        self.driver.lock().note_underlays(states)
     }
 
     pub fn verify(&self, te_link: u32) {
@@ -224,10 +222,10 @@ impl Service for Lmp {
     }
 
     fn show(&self) -> Option<Report> {
-        let driver = self.current();
-        let (status, fault) = (driver.node.status(), driver.fault.clone());
+        let mut driver = self.current();
+        let (status, fault) = (driver.status(), driver.fault.clone());
         drop(driver);
-        Some(show::report(&status, fault))
+        Some(show::report(&status, fault, self.switch.uptime()))
     }
 
     fn command(&self, verb: &str, argument: Option<&str>) -> anyhow::Result<String> {
@@ -237,8 +235,10 @@ impl Service for Lmp {
 
     fn metrics(&self, samples: &mut Samples) {
         if self.switch.config().lmp.is_some() {
-            let suppressed = self.driver.lock().notifier.suppressed;
-            metrics::write(&self.status(), suppressed, samples);
+            let mut driver = self.current();
+            let (status, suppressed) = (driver.status(), driver.suppressed());
+            drop(driver);
+            metrics::write(&status, suppressed, samples);
         }
     }
 
@@ -247,9 +247,6 @@ impl Service for Lmp {
     }
 
     fn shutdown(&self) {
-        let (mut driver, now) = (self.driver.lock(), Instant::now());
-        driver.node.shut_down(now);
-        driver.flush(now);
-        driver.stopped = true;
+        self.driver.lock().stop(Instant::now());
     }
 }

@@ -1,5 +1,7 @@
 //! `trestle show lmp`.
 
+use std::time::Duration;
+
 use serde_json::{Value, json};
 
 use super::machine::{
@@ -7,7 +9,7 @@ use super::machine::{
 };
 use crate::{report::Report, text, text::or_dash};
 
-pub fn report(status: &Status, fault: Option<String>) -> Report {
+pub fn report(status: &Status, fault: Option<String>, uptime: Duration) -> Report {
     let enabled = status.config.enabled;
     let neighbors = status.neighbors.iter().map(|it| {
         json!({ "id": it.config.id, "enabled": it.config.is_on(), "up": it.channels_up > 0, "channels_up": it.channels_up })
@@ -17,7 +19,7 @@ pub fn report(status: &Status, fault: Option<String>) -> Report {
         "node_id": enabled.then_some(status.node_id),
         "problem": fault,
         "neighbors": Vec::from_iter(neighbors),
-        "channels": Vec::from_iter(status.channels.iter().map(channel_json)),
+        "channels": Vec::from_iter(status.channels.iter().map(|it| channel_json(it, uptime))),
         "te_links": Vec::from_iter(status.te_links.iter().map(te_link_json)),
         "data_links": Vec::from_iter(status.data_links.iter().map(data_link_json)),
         "dropped": status.drops,
@@ -41,7 +43,7 @@ pub fn report(status: &Status, fault: Option<String>) -> Report {
             [
                 "Channel", "State", "For", "Neighbor", "Address", "Remote", "Hello", "Dead",
             ],
-            status.channels.iter().map(channel_row),
+            status.channels.iter().map(|it| channel_row(it, uptime)),
         )
         .heading("TE links")
         .table(
@@ -62,6 +64,12 @@ pub fn report(status: &Status, fault: Option<String>) -> Report {
     let notes = (fault.into_iter())
         .chain(status.channels.iter().filter_map(channel_note))
         .chain(status.te_links.iter().filter_map(te_link_note))
+        .chain(status.te_links.iter().filter(|it| it.on_backup).map(|it| {
+            format!(
+                "TE link {}: only a backup channel carries its messages",
+                it.config.id
+            )
+        }))
         .chain(
             status
                 .data_links
@@ -135,13 +143,16 @@ fn yes_or_no(yes: bool) -> String {
     if yes { "yes" } else { "no" }.into()
 }
 
-fn channel_row(it: &ChannelStatus) -> [String; 8] {
+fn channel_row(it: &ChannelStatus, uptime: Duration) -> [String; 8] {
     [
         it.config.id.to_string(),
         word(it.state),
-        text::duration(it.changed.elapsed()),
+        text::duration(uptime.saturating_sub(it.changed)),
         or_dash(it.neighbor),
-        or_dash(it.address),
+        match &it.config.interface {
+            Some(port) if it.config.is_backup => format!("backup on {port}"),
+            _ => or_dash(it.address),
+        },
         or_dash(it.remote_id),
         or_dash(it.negotiated.map(|timers| timers.hello)),
         or_dash(it.negotiated.map(|timers| timers.dead)),
@@ -171,15 +182,16 @@ fn data_link_row(it: &DataLinkStatus) -> [String; 7] {
     ]
 }
 
-fn channel_json(it: &ChannelStatus) -> Value {
+fn channel_json(it: &ChannelStatus, uptime: Duration) -> Value {
     json!({
         "id": it.config.id,
         "state": it.state,
-        "state_seconds": it.changed.elapsed().as_secs_f64(),
+        "state_seconds": uptime.saturating_sub(it.changed).as_secs_f64(),
         "problem": it.problem.map(|problem| problem.to_string()),
         "neighbor": it.neighbor,
         "address": it.address,
         "interface": it.config.interface,
+        "backup": it.config.is_backup,
         "remote_id": it.remote_id,
         "hello_ms": it.negotiated.map(|timers| timers.hello.0),
         "dead_ms": it.negotiated.map(|timers| timers.dead.0),
@@ -202,6 +214,8 @@ fn te_link_json(it: &TeLinkStatus) -> Value {
         "local_id": it.config.link_id(),
         "remote_id": it.remote_id,
         "channel": it.channel,
+        "channels": it.channels,
+        "on_backup": it.on_backup,
         "enforce": it.config.enforce,
         "ports": it.config.ports,
     })

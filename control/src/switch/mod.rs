@@ -22,8 +22,8 @@ use parking_lot::{Mutex, RwLock};
 use serde::{Serialize, de::DeserializeOwned};
 use tracing::warn;
 use trestle_dataplane::{
-    Doorbell, Explanation, Injector, Mac, Multicast, Policy, PortInfo, PortNo, PortSet, Probe,
-    Tables, explain_with_ports,
+    Doorbell, Explanation, Gate, Injector, Mac, Multicast, Policy, PortInfo, PortNo, PortSet,
+    Probe, Tables, explain_with_ports,
 };
 
 pub use self::change::{CommitError, Draft};
@@ -190,8 +190,9 @@ impl Switch {
         self.wake();
     }
 
+    /// By [`Self::hold_port`], or by LMP's gate.
     pub fn is_held(&self, port: PortNo) -> bool {
-        self.held.lock().contains(port)
+        self.held.lock().contains(port) || self.tables.shut_by(Gate::Lmp).contains(port)
     }
 
     pub(crate) fn stp(&self) -> &stp::Shared {

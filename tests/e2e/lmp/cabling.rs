@@ -141,10 +141,7 @@ fn a_one_way_link_is_taken_out_and_a_control_restart_disturbs_nothing() {
 
     let (from, to, (sender, receiver)) = (h1.mac, h2.mac, (h1.wire(), h2.wire()));
     let flood = h1.flood(500, move |n| frame::numbered(to, from, n));
-    b.signal_control(Signal::KILL);
-    wait_for_eq("restarts", 1, || {
-        b.trestle.show("bridge").unwrap_or_default()["control_restarts"].clone()
-    });
+    kill_control(b);
     wait_for_states(&bridges, "channels", "up");
     assert_eq!(column(b, "data_links", "held"), "true false false");
     let sent = flood.stop().unwrap();

@@ -1,9 +1,13 @@
 //! The `[lmp]` section.
 
+mod backup;
 mod row_faults;
 mod validate;
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::{
+    collections::BTreeMap,
+    net::{IpAddr, Ipv4Addr},
+};
 
 use serde::{Deserialize, Serialize};
 use trestle_dataplane::PortInfo;
@@ -71,6 +75,9 @@ pub(super) struct NeighborConfig {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct ChannelConfig {
     pub id: u32,
+    /// ifAlias.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub alias: String,
     pub enabled: bool,
     pub passive: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -96,12 +103,18 @@ pub(super) struct ChannelConfig {
     pub dead_interval_max: Option<Millis>,
     pub in_service: bool,
     pub volatile: bool,
+    /// It is made from a data link's `backup_channel`, and `interface` is that port.
+    #[serde(skip)]
+    pub is_backup: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct TeLinkConfig {
     pub id: u32,
+    /// ifAlias.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub alias: String,
     pub enabled: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub neighbor: Option<Ipv4Addr>,
@@ -111,6 +124,9 @@ pub(super) struct TeLinkConfig {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub remote_id: Option<Id>,
     pub ports: Vec<String>,
+    /// The channels that may carry its messages, best first. With none, any to its neighbour.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<u32>,
     /// Keep each port out of forwarding unless it has verified.
     pub enforce: bool,
     pub verification: bool,
@@ -138,6 +154,9 @@ pub(super) struct DataLinkConfig {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub remote_id: Option<Id>,
     pub encoding: u8,
+    /// Run a control channel over the cable, for when the others fail.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub backup_channel: bool,
     pub in_service: bool,
     pub volatile: bool,
 }
@@ -182,6 +201,7 @@ impl Default for ChannelConfig {
     fn default() -> Self {
         Self {
             id: 0,
+            alias: String::new(),
             enabled: true,
             passive: false,
             neighbor: None,
@@ -196,6 +216,7 @@ impl Default for ChannelConfig {
             dead_interval_max: None,
             in_service: true,
             volatile: false,
+            is_backup: false,
         }
     }
 }
@@ -204,11 +225,13 @@ impl Default for TeLinkConfig {
     fn default() -> Self {
         Self {
             id: 0,
+            alias: String::new(),
             enabled: true,
             neighbor: None,
             local_id: None,
             remote_id: None,
             ports: Vec::new(),
+            channels: Vec::new(),
             enforce: false,
             verification: true,
             fault_management: true,
@@ -232,6 +255,7 @@ impl Default for DataLinkConfig {
             local_id: None,
             remote_id: None,
             encoding: ETHERNET,
+            backup_channel: false,
             in_service: true,
             volatile: false,
         }
@@ -301,12 +325,21 @@ impl DataLinkConfig {
 }
 
 impl TeLinkConfig {
-    /// Its `id`, unless the kernel gave that to a port.
-    pub fn if_index(&self, ports: &[PortInfo]) -> u32 {
-        match ports.iter().any(|port| port.ifindex == self.id) {
+    pub fn is_on(&self) -> bool {
+        self.enabled && self.managed && self.in_service
+    }
+
+    /// Its `id`, unless the kernel gave that to a port or to one of the channels' `interfaces`.
+    pub fn if_index(&self, ports: &[PortInfo], interfaces: &BTreeMap<String, u32>) -> u32 {
+        let ports = ports.iter().map(|port| &port.ifindex);
+        match ports.chain(interfaces.values()).any(|&it| it == self.id) {
             true => Interface::FIRST_VIRTUAL_INDEX + self.id,
             false => self.id,
         }
+    }
+
+    pub fn may_use(&self, channel: u32) -> bool {
+        self.channels.is_empty() || self.channels.contains(&channel)
     }
 
     pub fn link_id(&self) -> Id {

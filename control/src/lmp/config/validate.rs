@@ -18,6 +18,9 @@ const MAX_TE_LINK_ID: u32 = 999_999_999;
 const MAX_INTERFACE_CHANNEL_ID: u32 = 99_999_999;
 /// Faster Test messages would meet the limit on frames sent up to the control process.
 const MIN_TEST_INTERVAL: u32 = 5;
+/// The LinkSummary of so many links fits a frame, whatever the form of their IDs.
+const MAX_PORTS_WITH_BACKUP: usize = 24;
+const LONGEST_ALIAS: usize = 64;
 const MAX_WIRE_INTERVAL: u32 = u16::MAX as u32;
 
 type Checked = Result<(), Invalid>;
@@ -74,6 +77,7 @@ impl Config {
             None => u32::MAX,
         };
         number(&format!("{at}id"), channel.id, highest)?;
+        alias(at, &channel.alias)?;
         self.validate_node(&format!("{at}neighbor"), channel.neighbor)?;
         if let Some(address) = channel.address {
             let key = format!("{at}address");
@@ -115,6 +119,8 @@ impl Config {
 
     fn validate_te_link(&self, at: &str, link: &TeLinkConfig) -> Checked {
         number(&format!("{at}id"), link.id, MAX_TE_LINK_ID)?;
+        alias(at, &link.alias)?;
+        self.validate_channels_of(&format!("{at}channels"), link)?;
         self.validate_node(&format!("{at}neighbor"), link.neighbor)?;
         ends(at, link.local_id, link.remote_id)?;
         let allowed = MIN_TEST_INTERVAL..=MAX_WIRE_INTERVAL;
@@ -143,7 +149,26 @@ impl Config {
         Ok(())
     }
 
+    fn validate_channels_of(&self, key: &str, link: &TeLinkConfig) -> Checked {
+        for (index, &id) in link.channels.iter().enumerate() {
+            let fault = match self.channels.iter().find(|it| it.id == id) {
+                None => "does not exist; add it, or take it off this list",
+                Some(_) if link.channels[..index].contains(&id) => "is listed twice; remove one",
+                Some(channel) if channel.volatile && !link.volatile => {
+                    "is volatile and the TE link is not; make them alike"
+                }
+                Some(it) if it.neighbor.zip(link.neighbor).is_some_and(|(a, b)| a != b) => {
+                    "leads to another neighbour; change one `neighbor`, or take it off this list"
+                }
+                Some(_) => continue,
+            };
+            return refuse(key, format!("channel {id} {fault}"));
+        }
+        Ok(())
+    }
+
     fn validate_data_links(&self) -> Checked {
+        let too_large = (self.te_links.iter()).find(|it| it.ports.len() > MAX_PORTS_WITH_BACKUP);
         let mut ids = BTreeSet::new();
         for (index, link) in self.data_links.iter().enumerate() {
             let at = format!("data_link[{index}].");
@@ -154,6 +179,12 @@ impl Config {
             if link.local_id.is_some_and(|id| !ids.insert(id)) {
                 let cure = "another data link has this ID; choose a free one";
                 return refuse(&format!("{at}local_id"), cure);
+            }
+            if let Some(TeLinkConfig { id, .. }) = too_large.filter(|_| link.backup_channel) {
+                let cause = format!("the messages of TE link {id} would not fit a frame");
+                let cure =
+                    format!("split it into TE links of {MAX_PORTS_WITH_BACKUP} ports or fewer");
+                return refuse(&format!("{at}backup_channel"), format!("{cause}; {cure}"));
             }
             if !ENCODINGS.contains(&link.encoding) {
                 let cure = format!("use one of {ENCODINGS:?}; 2 is Ethernet");
@@ -180,6 +211,14 @@ fn distinct<T: Ord>(table: &str, key: &str, values: impl Iterator<Item = T>) -> 
         }
     }
     Ok(())
+}
+
+fn alias(at: &str, text: &str) -> Checked {
+    if text.len() <= LONGEST_ALIAS && !text.contains(crate::text::is_disruptive) {
+        return Ok(());
+    }
+    let cure = format!("use at most {LONGEST_ALIAS} bytes, and no control characters");
+    refuse(&format!("{at}alias"), cure)
 }
 
 fn number(key: &str, value: u32, highest: u32) -> Checked {
@@ -259,6 +298,12 @@ mod tests {
             channel = [{id=1, dead_interval='150ms'}] => channel[0].dead_interval
             te_link = [{id=1, ports=['a']}, {id=2, ports=['a']}] => te_link[1].ports
             te_link = [{id=1, ports=['a', 'a']}] => te_link[0].ports
+            channel = [{id=1, alias='a\tb'}] => channel[0].alias
+            te_link = [{id=1, alias='a\tb'}] => te_link[0].alias
+            te_link = [{id=1, channels=[1]}] => te_link[0].channels
+            channel = [{id=1}]; te_link = [{id=1, channels=[1, 1]}] => te_link[0].channels
+            channel = [{id=1, volatile=true}]; te_link = [{id=1, channels=[1]}] => te_link[0].channels
+            channel = [{id=1, neighbor='1.1.1.1'}]; te_link = [{id=1, channels=[1], neighbor='2.2.2.2'}] => te_link[0].channels
             te_link = [{id=1}, {id=2, local_id=1}] => te_link[1].local_id
             te_link = [{id=1, enforce=true, verification=false}] => te_link[0].enforce
             te_link = [{id=1, test_interval='300ms'}] => te_link[0].test_dead_interval
@@ -295,6 +340,23 @@ mod tests {
             assert_eq!(validate(256), Ok(()));
             assert_eq!(validate(257), refuse(table, "list at most 256"));
         }
+    }
+
+    #[test]
+    fn a_backup_channel_needs_te_links_whose_messages_fit_a_frame() {
+        let validate = |count: usize| {
+            let ports = Vec::from_iter((0..count).map(|number| format!("p{number}")));
+            let text = format!(
+                "te_link = [{{ id = 1, ports = {ports:?} }}]
+                data_link = [{{ name = 'p0', backup_channel = true }}]"
+            );
+            toml::from_str::<Config>(&text).unwrap().validate()
+        };
+        assert_eq!(validate(24), Ok(()));
+        assert_eq!(
+            validate(25).unwrap_err().path,
+            "lmp.data_link[0].backup_channel"
+        );
     }
 
     #[test]

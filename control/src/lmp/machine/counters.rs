@@ -1,4 +1,6 @@
-//! Message counts, of a control channel or a TE link.
+//! Message counts, of a control channel, a TE link or a data link.
+
+use serde::{Deserialize, Serialize};
 
 use crate::lmp::wire::Kind;
 
@@ -11,15 +13,54 @@ pub enum Way {
 }
 
 /// A channel's messages that came to nothing. An error is a fault, and a discard is not.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Losses {
     pub discards_in: u64,
     pub errors_in: u64,
+    /// Those of `errors_in` that were of an unknown version or type.
+    pub unknown_in: u64,
     pub discards_out: u64,
     pub errors_out: u64,
 }
 
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct TestCounters {
+    pub received: u64,
+    pub sent: u64,
+    pub transmit_passed: u64,
+    pub transmit_failed: u64,
+    pub receive_passed: u64,
+    pub receive_failed: u64,
+}
+
+/// How the test of one direction of a data link ended.
+#[derive(Debug, Clone, Copy)]
+pub enum TestResult {
+    Transmit { passed: bool },
+    Receive { passed: bool },
+}
+
+impl TestCounters {
+    pub(super) fn count(&mut self, result: TestResult) {
+        *match result {
+            TestResult::Transmit { passed: true } => &mut self.transmit_passed,
+            TestResult::Transmit { passed: false } => &mut self.transmit_failed,
+            TestResult::Receive { passed: true } => &mut self.receive_passed,
+            TestResult::Receive { passed: false } => &mut self.receive_failed,
+        } += 1;
+    }
+}
+
+/// Messages that changed nothing.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Drops {
+    pub unconfigured: u64,
+    pub malformed: u64,
+    /// Well formed, but late, repeated or for something that is switched off.
+    pub unexpected: u64,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Counters {
     pub octets_in: u64,
     pub octets_out: u64,

@@ -1,4 +1,4 @@
-//! Notices each change of state, tells others of it, and moves TE links off a lost channel.
+//! Notices each change of state, and tells others of it.
 
 use std::net::Ipv4Addr;
 
@@ -19,6 +19,10 @@ pub enum Event {
     Unprotected {
         id: u32,
         neighbor: Ipv4Addr,
+    },
+    /// A backup channel has begun to carry a TE link's messages.
+    Switchover {
+        id: u32,
     },
     TeLink {
         id: u32,
@@ -52,33 +56,46 @@ impl Node {
     }
 
     pub(super) fn report_channel(&mut self, id: u32) {
+        let clock = self.clock();
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
-        let (before, state) = (channel.reported.0, channel.state);
-        if before == state {
-            return;
+        let (state, neighbor, problem) = (channel.state, channel.neighbor(), channel.problem);
+        let is_up = state == ChannelState::Up;
+        let has_come_up = !std::mem::replace(&mut channel.was_up, is_up) && is_up;
+        let left = channel.record.reported.update(state, clock);
+        let has_failed = left == Some(ChannelState::Up);
+        channel.record.failures += u64::from(has_failed);
+        if has_come_up {
+            self.resynchronize_with(neighbor);
         }
-        channel.reported = (state, self.out.now);
-        let (neighbor, problem) = (channel.neighbor(), channel.problem);
-        if state == ChannelState::Up {
-            self.resynchronize(|link| link.neighbor == neighbor);
-        } else if before == ChannelState::Up {
-            channel.failures += 1;
-            self.resynchronize_users_of(id);
-        } else {
-            return;
+        if has_failed || (is_up && left.is_some()) {
+            self.events.push_back(Event::Channel { id, state, problem });
         }
-        self.events.push_back(Event::Channel { id, state, problem });
-        if let Some(neighbor) = neighbor
-            && state != ChannelState::Up
-            && self.channels_up_to(Some(neighbor)).count() == 1
-        {
+        if let Some(neighbor) = neighbor.filter(|&it| has_failed && self.channels_up_to(it) == 1) {
             self.events.push_back(Event::Unprotected { id, neighbor });
         }
     }
 
+    /// A backup channel that merely came up a moment before the others is no news.
+    fn report_switchovers(&mut self) {
+        let clock = self.clock();
+        let backups = self.channels.iter_mut().filter(|(_, it)| it.is_backup());
+        for (&id, channel) in backups.filter(|_| !clock.is_resuming) {
+            let is_in_use = self.te_links.values().any(|it| it.is_carried_by(id));
+            let hello = channel.negotiated().map(|it| it.hello.duration());
+            let record = &mut channel.record;
+            let has_lasted = hello.is_some_and(|it| record.reported.at + it <= clock.uptime);
+            if is_in_use && has_lasted && !record.has_taken_over {
+                self.events.push_back(Event::Switchover { id });
+            }
+            record.has_taken_over = is_in_use && (has_lasted || record.has_taken_over);
+        }
+    }
+
     pub(super) fn report_links(&mut self) {
+        self.report_switchovers();
+        let clock = self.clock();
         let state_of = |owner: &TeLink, link| match owner.link_state(link) {
             state if state.is_mismatched() && self.swapped_with(owner, link).is_some() => {
                 LinkState::Swapped
@@ -96,10 +113,20 @@ impl Node {
                     self.events.push_back(Event::DataLink { name, from, to });
                 }
             }
-            let (from, to) = (owner.reported.0, owner.state());
-            if from != to {
-                owner.reported = (to, self.out.now);
+            let (to, interface) = (owner.state(), owner.interface_state());
+            let members = self
+                .ports
+                .iter()
+                .filter(|it| owner.config.ports.contains(&it.name));
+            let record = &mut owner.record;
+            record
+                .members
+                .update(members.map(|it| it.ifindex).collect(), clock);
+            if let Some(from) = record.reported.update(to, clock) {
                 self.events.push_back(Event::TeLink { id, from, to });
+            }
+            if !record.reported.is_inherited() {
+                record.interface.update(interface, clock);
             }
         }
     }

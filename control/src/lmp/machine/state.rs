@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::lmp::{id::Id, wire::HelloTimers};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ChannelState {
     Up = 1,
@@ -17,7 +17,7 @@ pub enum ChannelState {
     GoingDown,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum TeLinkState {
     Up = 1,
@@ -27,7 +27,7 @@ pub enum TeLinkState {
     Degraded,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum LinkState {
     Up,
@@ -45,6 +45,16 @@ pub enum LinkState {
     Mismatch,
     /// The neighbour's ChannelStatus reports a failure.
     RemoteFault,
+}
+
+/// A TE link as IF-MIB sees it: by whether it can carry traffic.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum InterfaceState {
+    Up,
+    Down,
+    Testing,
+    Dormant,
+    LowerLayerDown,
 }
 
 impl LinkState {
@@ -101,6 +111,14 @@ pub enum ChannelProblem {
     NoInterface,
     #[error("no answer; check that the neighbour has a channel to the address we send from")]
     NoAnswer,
+    #[error("no answer; check that the port at the cable's far end has backup_channel too")]
+    NoBackupAnswer,
+    #[error("its port's link is down")]
+    NoCarrier,
+    #[error(
+        "its TE link's neighbour is not known; bring up another channel, or set neighbor there"
+    )]
+    NoNeighbor,
     #[error("its messages cannot be sent ({0}); check this machine's addresses and routes")]
     Unsendable(ErrorKind),
     #[error("no Hello came within the dead interval")]
@@ -121,6 +139,8 @@ pub enum TeLinkProblem {
     NoNeighbor,
     #[error("no control channel to its neighbour is up")]
     NoChannel,
+    #[error("none of the control channels that it lists is up to its neighbour")]
+    NoListedChannel,
     #[error("the neighbour's TE link {0} does not match; check remote_id at both ends")]
     Mismatch(Id),
     #[error("the neighbour has no such TE link; add it there, or set remote_id")]

@@ -1,17 +1,17 @@
-//! A snapshot of the node, for the CLI, the MIB and the metrics.
+//! A snapshot of the node, for the CLI, the MIB and the metrics. Times are the bridge's uptime.
 
 use std::{
     net::{IpAddr, Ipv4Addr},
-    time::Instant,
+    time::Duration,
 };
 
 use trestle_dataplane::PortInfo;
 
 use super::{
-    Channel, ChannelState, Counters, Drops, LinkState, Node, TeLink, TeLinkState, Verdict,
-    counters::Losses,
+    Channel, ChannelState, Counters, Drops, InterfaceState, LinkState, Node, TeLink, TeLinkState,
+    Verdict,
+    counters::{Losses, TestCounters},
     state::{ChannelProblem, TeLinkProblem},
-    te_link::TestCounters,
 };
 use crate::lmp::{
     config::{ChannelConfig, Config, DataLinkConfig, Negotiable, NeighborConfig, TeLinkConfig},
@@ -52,8 +52,8 @@ pub struct ChannelStatus {
     pub hello: Negotiable,
     pub dead: Negotiable,
     pub negotiated: Option<HelloTimers>,
-    pub changed: Instant,
-    pub created: Instant,
+    pub changed: Duration,
+    pub created: Duration,
     pub failures: u64,
     pub counters: Counters,
     pub losses: Losses,
@@ -68,13 +68,22 @@ pub struct TeLinkStatus {
     pub neighbor: Option<Ipv4Addr>,
     pub remote_id: Option<Id>,
     pub channel: Option<u32>,
+    /// That channel is a backup channel.
+    pub on_backup: bool,
+    /// Those that may carry its messages, best first.
+    pub channels: Vec<u32>,
     /// A round that an operator asked for has not ended.
     pub verifying: bool,
     /// Of the data links that are up.
     pub bits_per_second: u64,
+    /// In bytes a second, as BeginVerify announces it.
+    pub transmission_rate: u64,
     pub lower_layers: Vec<u32>,
-    pub changed: Instant,
-    pub created: Instant,
+    pub lower_layers_changed: Duration,
+    pub interface_state: InterfaceState,
+    /// When `interface_state` last changed.
+    pub changed: Duration,
+    pub created: Duration,
     pub counters: Counters,
 }
 
@@ -96,7 +105,7 @@ pub struct DataLinkStatus {
     pub objection: Option<(Id, Id)>,
     pub testing: bool,
     pub listening: bool,
-    pub created: Option<Instant>,
+    pub created: Duration,
     pub counters: TestCounters,
 }
 
@@ -121,17 +130,23 @@ impl Node {
         let neighbor = |id| NeighborStatus {
             config: config.neighbor(id),
             implied: config.neighbors.iter().all(|entry| entry.id != id),
-            channels_up: self.channels_up_to(Some(id)).count(),
+            channels_up: self.channels_up_to(id),
         };
         let channel = |entry: &ChannelConfig| self.channel_status(entry, &self.channels[&entry.id]);
         let members = config.te_links.iter().flat_map(|link| &link.ports);
         let named = config.data_links.iter().map(|link| &link.name);
         let others = named.filter(|name| config.te_link_of(name).is_none());
+        let mut neighbors = self.neighbors();
+        neighbors.extend(self.te_links.values().filter_map(|link| link.neighbor));
         Status {
             config: config.clone(),
             node_id: self.host.node_id,
-            neighbors: self.neighbors().into_iter().map(neighbor).collect(),
-            channels: config.channels.iter().map(channel).collect(),
+            neighbors: neighbors.into_iter().map(neighbor).collect(),
+            channels: config
+                .all_channels(&self.ports)
+                .iter()
+                .map(channel)
+                .collect(),
             te_links: self
                 .te_links
                 .values()
@@ -161,43 +176,44 @@ impl Node {
             hello: self.config.hello_of(config),
             dead: self.config.dead_of(config),
             negotiated: channel.negotiated(),
-            changed: channel.reported.1,
-            created: channel.created,
-            failures: channel.failures,
-            counters: channel.counters.clone(),
-            losses: channel.losses,
+            changed: channel.record.reported.at,
+            created: channel.record.created,
+            failures: channel.record.failures,
+            counters: channel.record.counters.clone(),
+            losses: channel.record.losses,
         }
     }
 
     fn te_link_status(&self, link: &TeLink) -> TeLinkStatus {
-        let testing = link.links.values().any(|it| link.is_testing(it));
+        let (record, interface_state) = (&link.record, link.interface_state());
         let up = link
             .links
             .values()
             .filter(|it| it.reported == LinkState::Up);
         let megabits = up.filter_map(|it| it.port.speed_mbps).map(u64::from);
-        let members = self
-            .ports
-            .iter()
-            .filter(|port| link.config.ports.contains(&port.name));
         TeLinkStatus {
             config: link.config.clone(),
-            if_index: link.config.if_index(&self.ports),
-            state: if testing {
-                TeLinkState::Testing
-            } else {
-                link.reported.0
+            if_index: link.config.if_index(&self.ports, &self.host.interfaces),
+            state: match interface_state {
+                InterfaceState::Testing => TeLinkState::Testing,
+                _ => link.state(),
             },
             problem: link.problem(),
             neighbor: link.neighbor,
             remote_id: link.remote_id(),
             channel: link.channel,
+            on_backup: (self.channels_of(link))
+                .any(|it| it.is_backup() && link.is_carried_by(it.id())),
+            channels: self.channels_of(link).map(Channel::id).collect(),
             verifying: link.is_verification_demanded(),
             bits_per_second: megabits.sum::<u64>() * 1_000_000,
-            lower_layers: members.map(|port| port.ifindex).collect(),
-            changed: link.reported.1,
-            created: link.created,
-            counters: link.counters.clone(),
+            transmission_rate: link.transmission_rate(),
+            lower_layers: record.members.state.clone(),
+            lower_layers_changed: record.members.at,
+            interface_state,
+            changed: record.interface.at,
+            created: record.created,
+            counters: record.counters.clone(),
         }
     }
 
@@ -205,6 +221,7 @@ impl Node {
         let config = self.config.data_link(name);
         let port = self.ports.iter().find(|port| port.name == name);
         let te_link = self.config.te_link_of(name).map(|link| link.id);
+        let record = self.data_links.get(name).copied().unwrap_or_default();
         let idle = DataLinkStatus {
             implied: self
                 .config
@@ -222,8 +239,8 @@ impl Node {
             objection: None,
             testing: false,
             listening: false,
-            created: None,
-            counters: TestCounters::default(),
+            created: record.created,
+            counters: record.counters,
             config,
         };
         let owner = te_link.and_then(|id| self.te_links.get(&id));
@@ -245,8 +262,6 @@ impl Node {
             objection: owner.objection(link).map(|it| (it.local, it.remote)),
             testing: owner.is_testing(link),
             listening: owner.is_listening(link),
-            created: Some(link.created),
-            counters: link.counters,
             ..idle
         }
     }

@@ -20,6 +20,7 @@ use crate::{
 };
 
 pub const ENTRY: [u32; 2] = [10, 1];
+pub const UNDERLYING: u32 = 2;
 pub const NEIGHBOR: u32 = 4;
 pub const ADMIN_STATUS: u32 = 19;
 pub const OPER_STATUS: u32 = 20;
@@ -49,7 +50,6 @@ pub fn rows(lmp: &Arc<Lmp>) -> Table<ChannelStatus> {
 }
 
 pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
-    let own = lmp.clone();
     // An LmpInterval cannot be zero, so until there is agreement these give our own wishes.
     let table = rows(lmp)
         .column(5, |it| Value::Gauge32(it.remote_id.unwrap_or(0)))
@@ -59,11 +59,11 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
         .column(17, |it| {
             values::millis(it.negotiated.map_or(it.dead.wanted, |it| it.dead))
         })
-        .column(18, move |it| Value::ticks(own.uptime_at(it.changed)))
+        .column(18, |it| Value::ticks(it.changed))
         .column(OPER_STATUS, |it| Value::Integer(it.state as i32));
     let mut editor = Editor::new(table, lmp, 21, locate)
         .column(
-            2,
+            UNDERLYING,
             |it| Value::int(it.interface.unwrap_or(0)),
             set_underlying,
         )
@@ -116,6 +116,9 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
     }
     let destroy = |config: &mut Config, entry: ChannelConfig| {
         config.channels.retain(|it| it.id != entry.id);
+        for link in &mut config.te_links {
+            link.channels.retain(|&id| id != entry.id);
+        }
         Ok(())
     };
     tree.table(
@@ -126,10 +129,13 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
 
 fn locate<'a>(
     config: &'a mut Config,
-    _: &[PortInfo],
+    ports: &[PortInfo],
     index: &[u32],
 ) -> Result<&'a mut ChannelConfig, SetError> {
     let id = values::only_arc(index)?;
+    if config.backup_channels(ports).any(|it| it.id == id) {
+        return Err(SetError::NotWritable);
+    }
     let new = ChannelConfig {
         id,
         ..ChannelConfig::default()

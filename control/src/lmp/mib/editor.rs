@@ -16,6 +16,7 @@ use crate::{
 };
 
 const NOT_IN_SERVICE: Value = Value::Integer(RowStatus::NotInService as i32);
+const READ_ONLY: Value = Value::Integer(5);
 const DESTROY: Value = Value::Integer(6);
 
 /// Only the file, or the command line, can allow LMP.
@@ -26,19 +27,26 @@ pub fn section(draft: &mut Draft) -> Result<&mut Config, SetError> {
 pub trait Entry: Clone + PartialEq + 'static {
     /// `in_service` and `volatile`.
     fn flags(&mut self) -> (&mut bool, &mut bool);
+
+    /// Whether another entry makes this one, so that it cannot be changed by itself.
+    fn is_derived(&self) -> bool;
 }
 
 macro_rules! entries {
-    ($($type:ty),*) => {$(
+    ($($type:ty $(: $derived:ident)?),*) => {$(
         impl Entry for $type {
             fn flags(&mut self) -> (&mut bool, &mut bool) {
                 (&mut self.in_service, &mut self.volatile)
+            }
+
+            fn is_derived(&self) -> bool {
+                false $(|| self.$derived)?
             }
         }
     )*};
 }
 
-entries!(NeighborConfig, ChannelConfig, TeLinkConfig, DataLinkConfig);
+entries!(NeighborConfig, ChannelConfig: is_backup, TeLinkConfig, DataLinkConfig);
 
 /// Finds the entry for an index, and adds it if there is none.
 pub type Locate<E> = for<'a> fn(&'a mut Config, &[PortInfo], &[u32]) -> Result<&'a mut E, SetError>;
@@ -173,7 +181,10 @@ impl<R: 'static, E: Entry> Editor<R, E> {
         destroy: fn(&mut Config, E) -> SetResult,
     ) -> Table<R> {
         let (lmp, locate, number) = (self.lmp.clone(), self.locate, self.status_column);
-        let storage = move |row: &R| StorageType::of(*entry_of(row).clone().flags().1);
+        let storage = move |row: &R| match entry_of(row).is_derived() {
+            true => READ_ONLY,
+            false => StorageType::of(*entry_of(row).clone().flags().1),
+        };
         let status = move |row: &R| match entry_of(row).clone().flags().0 {
             true => RowStatus::Active,
             false => RowStatus::NotInService,

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use trestle_dataplane::Traffic;
 
-use super::editor::section;
+use super::{editor::section, underlays};
 use crate::{
     lmp::{
-        config::TeLinkConfig,
-        machine::{ChannelState, ChannelStatus, TeLinkState, TeLinkStatus, Way},
+        config::{ChannelConfig, TeLinkConfig},
+        machine::{ChannelState, ChannelStatus, InterfaceState, TeLinkStatus, Way},
         service::Lmp,
     },
-    mib::{AdminStatus, Interface, OperStatus, SetError, SetResult, Tree},
+    mib::{AdminStatus, Interface, InterfaceExtras, OperStatus, SetError, SetResult, Tree},
     switch::Draft,
 };
 
@@ -22,34 +22,45 @@ const FIRST_CHANNEL_INDEX: u32 = 2 * Interface::FIRST_VIRTUAL_INDEX;
 
 pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
     let lmp = lmp.clone();
-    tree.interfaces(move || {
+    tree.interfaces_with(move || {
         let status = lmp.status();
         let channels = status
             .channels
             .iter()
             .filter(|it| it.config.interface.is_some());
         (status.te_links.iter().map(|it| te_link(&lmp, it)))
-            .chain(channels.map(|it| channel(&lmp, it)))
+            .chain(channels.map(channel))
+            .chain(underlays::rows(&lmp, &status))
             .collect()
     });
 }
 
-fn te_link(lmp: &Arc<Lmp>, link: &TeLinkStatus) -> Interface {
+fn te_link(lmp: &Arc<Lmp>, link: &TeLinkStatus) -> (Interface, InterfaceExtras) {
     let (id, own) = (link.config.id, lmp.clone());
-    Interface {
+    let extras = InterfaceExtras {
+        alias: link.config.alias.clone(),
+        set_alias: Some(Arc::new(move |draft, alias| {
+            entry(draft, id)?.alias = alias.into();
+            Ok(())
+        })),
+        sums_lower_layers: true,
+        ..InterfaceExtras::default()
+    };
+    let interface = Interface {
         if_index: link.if_index,
         name: format!("te{id}"),
         if_type: IF_TYPE_TE_LINK,
         bits_per_second: link.bits_per_second,
         admin_up: link.config.enabled,
-        oper_status: match link.state {
-            TeLinkState::Up | TeLinkState::Degraded => OperStatus::Up,
-            TeLinkState::Testing => OperStatus::Testing,
-            TeLinkState::Init => OperStatus::Dormant,
-            TeLinkState::Down => OperStatus::Down,
+        oper_status: match link.interface_state {
+            InterfaceState::Up => OperStatus::Up,
+            InterfaceState::Down => OperStatus::Down,
+            InterfaceState::Testing => OperStatus::Testing,
+            InterfaceState::Dormant => OperStatus::Dormant,
+            InterfaceState::LowerLayerDown => OperStatus::LowerLayerDown,
         },
-        last_change: lmp.uptime_at(link.changed),
-        counters_since: lmp.uptime_at(link.created),
+        last_change: link.changed,
+        counters_since: link.lower_layers_changed,
         lower_layers: link.lower_layers.clone(),
         set_admin_status: Some(Arc::new(move |draft, status| {
             set_admin_status(draft, id, status)
@@ -64,7 +75,8 @@ fn te_link(lmp: &Arc<Lmp>, link: &TeLinkStatus) -> Interface {
             Ok(())
         })),
         ..Interface::default()
-    }
+    };
+    (interface, extras)
 }
 
 fn entry(draft: &mut Draft, id: u32) -> Result<&mut TeLinkConfig, SetError> {
@@ -92,14 +104,20 @@ fn set_admin_status(draft: &mut Draft, id: u32, status: AdminStatus) -> SetResul
     Ok(())
 }
 
-fn channel(lmp: &Lmp, channel: &ChannelStatus) -> Interface {
+fn channel_entry(draft: &mut Draft, id: u32) -> Result<&mut ChannelConfig, SetError> {
+    let mut channels = section(draft)?.channels.iter_mut();
+    (channels.find(|it| it.id == id)).ok_or(SetError::InconsistentName)
+}
+
+/// A backup channel has no entry, so nothing of it can be written.
+fn channel(channel: &ChannelStatus) -> (Interface, InterfaceExtras) {
     let (id, counters) = (channel.config.id, &channel.counters);
     let traffic = |way, bytes| Traffic {
         unicast: counters.total(way),
         bytes,
         ..Traffic::default()
     };
-    Interface {
+    let mut interface = Interface {
         if_index: FIRST_CHANNEL_INDEX + id,
         name: format!("lmp{id}"),
         if_type: IF_TYPE_LMP,
@@ -109,24 +127,34 @@ fn channel(lmp: &Lmp, channel: &ChannelStatus) -> Interface {
             ChannelState::Down | ChannelState::GoingDown => OperStatus::Down,
             _ => OperStatus::Dormant,
         },
-        last_change: lmp.uptime_at(channel.changed),
-        counters_since: lmp.uptime_at(channel.created),
+        last_change: channel.changed,
+        counters_since: channel.created,
         rx: traffic(Way::Received, counters.octets_in),
         tx: traffic(Way::Sent, counters.octets_out),
         rx_discards: channel.losses.discards_in,
-        rx_errors: channel.losses.errors_in,
+        rx_errors: channel.losses.errors_in - channel.losses.unknown_in,
         tx_discards: channel.losses.discards_out,
         tx_errors: channel.losses.errors_out,
         lower_layers: channel.interface.into_iter().collect(),
-        set_admin_status: Some(Arc::new(move |draft, status| {
-            let mut channels = section(draft)?.channels.iter_mut();
-            let entry = channels.find(|it| it.id == id);
-            entry.ok_or(SetError::InconsistentName)?.enabled = match status {
+        ..Interface::default()
+    };
+    let mut extras = InterfaceExtras {
+        alias: channel.config.alias.clone(),
+        unknown_protocols: channel.losses.unknown_in,
+        ..InterfaceExtras::default()
+    };
+    if !channel.config.is_backup {
+        interface.set_admin_status = Some(Arc::new(move |draft, status| {
+            channel_entry(draft, id)?.enabled = match status {
                 AdminStatus::Testing => return Err(SetError::WrongValue),
                 status => status == AdminStatus::Up,
             };
             Ok(())
-        })),
-        ..Interface::default()
+        }));
+        extras.set_alias = Some(Arc::new(move |draft, alias| {
+            channel_entry(draft, id)?.alias = alias.into();
+            Ok(())
+        }));
     }
+    (interface, extras)
 }

@@ -1,13 +1,15 @@
-//! LMP-MIB (RFC 4631), with what it needs of TE-LINK-STD-MIB (RFC 4220) and IF-MIB.
+//! LMP-MIB (RFC 4631) and LMP-EXT-MIB, with what they need of TE-LINK-STD-MIB (RFC 4220) and IF-MIB.
 
 mod channels;
 mod data_links;
 mod editor;
+mod extension;
 mod interfaces;
 mod neighbors;
 mod notifications;
 mod performance;
 mod te_links;
+mod underlays;
 mod values;
 
 use std::sync::Arc;
@@ -32,6 +34,7 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
     data_links::register(tree, lmp);
     performance::register(tree, lmp);
     interfaces::register(tree, lmp);
+    extension::register(tree, lmp);
 }
 
 type Field<T> = fn(&mut Config) -> &mut T;

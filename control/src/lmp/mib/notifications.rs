@@ -1,11 +1,11 @@
-//! LMP-MIB's eight notifications, with their switches and throttles.
+//! The notifications of LMP-MIB and LMP-EXT-MIB, with their switches and throttles.
 
 use std::{
     collections::{BTreeMap, VecDeque},
     time::{Duration, Instant},
 };
 
-use super::{channels, data_links, object, te_links, values};
+use super::{channels, data_links, extension, object, te_links, values};
 use crate::{
     lmp::machine::{ChannelState, DataLinkStatus, Event, Status, TeLinkState},
     mib::{Notification, Oid, Throttle, Value},
@@ -23,6 +23,16 @@ enum Trap {
     Degraded,
     NotDegraded,
     VerificationFailure,
+    Switchover,
+}
+
+impl Trap {
+    fn oid(self) -> Oid {
+        match self {
+            Self::Switchover => extension::oid([0, 3]),
+            _ => Oid::mib2([10, 227, 0, self as u32]),
+        }
+    }
 }
 
 /// A notification that is due. All its variables are columns of one row.
@@ -42,6 +52,13 @@ pub struct Notifier {
 }
 
 impl Notifier {
+    pub fn new(suppressed: u64) -> Self {
+        Self {
+            suppressed,
+            ..Self::default()
+        }
+    }
+
     pub fn handle(&mut self, now: Instant, event: &Event, status: &Status) -> Vec<Notification> {
         let mut alarms = alarms(event, status).unwrap_or_default();
         alarms.retain(|alarm| self.admit(now, alarm, status));
@@ -51,7 +68,7 @@ impl Notifier {
                                 index,
                                 columns,
                             }| {
-            let empty = Notification::new(Oid::mib2([10, 227, 0, trap as u32]));
+            let empty = Notification::new(trap.oid());
             columns.into_iter().fold(empty, |it, (column, value)| {
                 it.with(entry.join([column, index]), value)
             })
@@ -64,7 +81,7 @@ impl Notifier {
         let (enabled, is_per_link) = match alarm.trap {
             Trap::TeLinkMismatch | Trap::DataLinkMismatch => (switches.link_property, true),
             Trap::Unprotected => (switches.unprotected, false),
-            Trap::ChannelUp | Trap::ChannelDown => (switches.channel, false),
+            Trap::ChannelUp | Trap::ChannelDown | Trap::Switchover => (switches.channel, false),
             Trap::Degraded | Trap::NotDegraded => (switches.te_link, false),
             Trap::VerificationFailure => (switches.data_link, true),
         };
@@ -111,6 +128,11 @@ fn alarms(event: &Event, status: &Status) -> Option<Vec<Alarm>> {
         Event::Unprotected { id, neighbor } => {
             let columns = vec![(channels::NEIGHBOR, values::node_id(Some(neighbor)))];
             (Trap::Unprotected, object(channels::ENTRY), id, columns)
+        }
+        Event::Switchover { id } => {
+            let channel = status.channels.iter().find(|it| it.config.id == id)?;
+            let columns = vec![(channels::UNDERLYING, Value::int(channel.interface?))];
+            (Trap::Switchover, object(channels::ENTRY), id, columns)
         }
         Event::TeLink { id, from, to } => {
             let trap = match (from, to) {

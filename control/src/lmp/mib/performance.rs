@@ -13,7 +13,6 @@ use crate::{
 };
 
 pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
-    let own = lmp.clone();
     let table = channels::rows(lmp)
         .column(1, |it| Value::counter(it.counters.octets_in))
         .column(2, |it| Value::counter(it.losses.discards_in))
@@ -21,23 +20,21 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
         .column(4, |it| Value::counter(it.counters.octets_out))
         .column(5, |it| Value::counter(it.losses.discards_out))
         .column(6, |it| Value::counter(it.losses.errors_out))
-        .column(53, move |it| Value::ticks(own.uptime_at(it.created)));
+        .column(53, |it| Value::ticks(it.created));
     tree.table(
         object([11, 1]),
         messages(table, 7, Kind::Config, |it| &it.counters),
     );
 
-    let own = lmp.clone();
     let table = te_links::rows(lmp, |it| it.managed)
         .column(1, |it| Value::counter(it.counters.octets_in))
         .column(2, |it| Value::counter(it.counters.octets_out))
-        .column(40, move |it| Value::ticks(own.uptime_at(it.created)));
+        .column(40, |it| Value::ticks(it.created));
     tree.table(
         object([15, 1]),
         messages(table, 3, Kind::BeginVerify, |it| &it.counters),
     );
 
-    let own = lmp.clone();
     let table = data_links::rows(lmp)
         .column(1, |it| Value::counter(it.counters.received))
         .column(2, |it| Value::counter(it.counters.sent))
@@ -45,9 +42,7 @@ pub fn register(tree: &mut Tree, lmp: &Arc<Lmp>) {
         .column(4, |it| Value::counter(it.counters.transmit_failed))
         .column(5, |it| Value::counter(it.counters.receive_passed))
         .column(6, |it| Value::counter(it.counters.receive_failed))
-        .column(7, move |it| {
-            Value::ticks(it.created.map(|at| own.uptime_at(at)).unwrap_or_default())
-        });
+        .column(7, |it| Value::ticks(it.created));
     tree.table(object([17, 1]), table);
 }
 

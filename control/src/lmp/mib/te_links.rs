@@ -11,6 +11,7 @@ use super::{
 use crate::{
     lmp::{
         config::{Config, TeLinkConfig},
+        host,
         machine::TeLinkStatus,
         service::Lmp,
     },
@@ -115,9 +116,10 @@ fn verification_table(lmp: &Arc<Lmp>) -> Table<TeLinkStatus> {
     )
     .field(
         5,
-        |it| Value::Gauge32(it.config.transmission_rate),
+        |it| Value::gauge(it.transmission_rate),
         |it| &mut it.transmission_rate,
-        values::as_number,
+        // In the settings zero stands for the ports' speed, but here it would be a rate.
+        |value| value.as_unsigned(1..=u32::MAX),
     )
     .field(
         6,
@@ -170,11 +172,12 @@ fn locate<'a>(
     index: &[u32],
 ) -> Result<&'a mut TeLinkConfig, SetError> {
     let id = values::only_arc(index)?;
-    let is_it = |link: &TeLinkConfig| link.if_index(ports) == id;
+    let interfaces = host::interfaces(config);
+    let is_it = |link: &TeLinkConfig| link.if_index(ports, &interfaces) == id;
     if !config.te_links.iter().any(is_it) && id >= Interface::FIRST_VIRTUAL_INDEX {
         return Err(SetError::NoCreation);
     }
-    if ports.iter().any(|port| port.ifindex == id) {
+    if ports.iter().any(|port| port.ifindex == id) || interfaces.values().any(|&it| it == id) {
         return Err(SetError::InconsistentName);
     }
     let new = TeLinkConfig {

@@ -1,4 +1,4 @@
-//! A Test message on a data link: UDP over IPv4, in a frame that no bridge forwards.
+//! A message on a data link: UDP over IPv4, in a frame that no bridge forwards.
 
 use std::net::Ipv4Addr;
 
@@ -46,6 +46,13 @@ pub fn wrap(source: Mac, node: Ipv4Addr, message: &[u8]) -> Vec<u8> {
 /// The LMP message in a frame.
 pub fn unwrap(frame: &[u8]) -> Result<&[u8], Malformed> {
     udp_payload(frame).ok_or(Malformed::Frame)
+}
+
+/// The node ID that [`wrap`] was given.
+pub fn sender(frame: &[u8]) -> Option<Ipv4Addr> {
+    const SOURCE_OFFSET: usize = 26;
+    let octets: [u8; 4] = *frame.get(SOURCE_OFFSET..)?.first_chunk()?;
+    Some(octets.into())
 }
 
 fn udp_payload(frame: &[u8]) -> Option<&[u8]> {

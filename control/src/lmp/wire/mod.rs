@@ -8,6 +8,8 @@ mod tests;
 
 use std::net::Ipv4Addr;
 
+use serde::{Deserialize, Serialize};
+
 use super::{id::Id, millis::Millis};
 
 pub(super) const UDP_PORT: u16 = 701;
@@ -234,6 +236,20 @@ impl Kind {
 }
 
 impl Body {
+    /// The round of verification that it belongs to.
+    pub fn verify_id(&self) -> Option<u32> {
+        match *self {
+            Self::BeginVerifyAck { verify_id, .. }
+            | Self::EndVerify { verify_id }
+            | Self::EndVerifyAck { verify_id }
+            | Self::Test { verify_id, .. }
+            | Self::TestStatusSuccess { verify_id, .. }
+            | Self::TestStatusFailure { verify_id }
+            | Self::TestStatusAck { verify_id } => Some(verify_id),
+            _ => None,
+        }
+    }
+
     pub fn kind(&self) -> Kind {
         match self {
             Self::Config { .. } => Kind::Config,
@@ -261,7 +277,7 @@ impl Body {
 }
 
 /// One end of a control channel.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct End {
     pub node: Ipv4Addr,
     pub channel: u32,

@@ -11,21 +11,23 @@ use std::{
 };
 
 use hello::Keepalive;
+use serde::{Deserialize, Serialize};
 pub(super) use settings::Settings;
+use trestle_dataplane::PortNo;
 
 use super::{
     Route,
-    counters::{Counters, Losses},
+    record::ChannelRecord,
     reliable::{Order, Outbox, Pending, deadline_of, earliest},
     state::{ChannelProblem, ChannelState},
 };
-use crate::lmp::wire::{Body, End, HelloTimers, Kind, Message, frame::ALL_HOSTS};
+use crate::lmp::wire::{Body, End, HelloTimers, Kind, Malformed, Message, frame::ALL_HOSTS};
 
 /// How long an active channel leaves the next move to the neighbour before it sends Config again.
 const PAUSE: Duration = Duration::from_secs(5);
 
 /// The other end, as last negotiated.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Peer {
     pub end: End,
     pub address: IpAddr,
@@ -38,13 +40,9 @@ pub(super) struct Channel {
     pub problem: Option<ChannelProblem>,
     /// The LMP Restart flag of what we send.
     pub restarting: bool,
-    /// The state last given out as an event, and since when it has held.
-    pub reported: (ChannelState, Instant),
-    pub created: Instant,
-    /// Times it has left `Up`.
-    pub failures: u64,
-    pub counters: Counters,
-    pub losses: Losses,
+    /// Whether it was up when the TE links last looked.
+    pub was_up: bool,
+    pub record: ChannelRecord,
     /// Where the last Config came from.
     asker: Option<IpAddr>,
     config: Option<Pending>,
@@ -58,19 +56,21 @@ pub(super) struct Channel {
 }
 
 impl Channel {
-    pub fn new(settings: Settings, restarting: bool, now: Instant) -> Self {
+    pub fn new(
+        settings: Settings,
+        record: ChannelRecord,
+        peer: Option<Peer>,
+        restarting: bool,
+    ) -> Self {
         Self {
             settings,
             state: ChannelState::Down,
-            peer: None,
+            peer,
             problem: None,
             restarting,
-            reported: (ChannelState::Down, now),
-            created: now,
-            failures: 0,
+            was_up: false,
+            record,
             asker: None,
-            counters: Counters::default(),
-            losses: Losses::default(),
             config: None,
             config_order: Order::default(),
             accepted: None,
@@ -85,7 +85,15 @@ impl Channel {
         if settings == self.settings {
             return;
         }
-        self.settings = settings;
+        let old = std::mem::replace(&mut self.settings, settings);
+        let agreement = self
+            .peer
+            .zip(self.negotiated())
+            .filter(|_| self.is_running());
+        if agreement.is_some_and(|(peer, timers)| self.settings.allows(&old, peer.end.node, timers))
+        {
+            return;
+        }
         self.problem = None;
         if self.settings.enabled {
             self.bring_up(out);
@@ -105,6 +113,18 @@ impl Channel {
         }
     }
 
+    pub fn id(&self) -> u32 {
+        self.settings.local.channel
+    }
+
+    pub fn is_backup(&self) -> bool {
+        self.settings.cable.is_some()
+    }
+
+    pub fn runs_over(&self, port: PortNo) -> bool {
+        self.settings.cable.is_some_and(|(own, _)| own == port)
+    }
+
     /// Whether parameters have been agreed, so that other messages may pass.
     pub fn is_running(&self) -> bool {
         matches!(self.state, ChannelState::Active | ChannelState::Up)
@@ -122,6 +142,7 @@ impl Channel {
             None => from_named_node || self.peer.is_some_and(|peer| peer.address == source),
         };
         is_sender
+            && !self.is_backup()
             && self.settings.obstacle.is_none()
             && self.settings.interface.is_none_or(|own| own == interface)
     }
@@ -174,11 +195,19 @@ impl Channel {
         }
     }
 
+    pub fn handle_malformed(&mut self, fault: Malformed, length: usize) {
+        let record = &mut self.record;
+        record.counters.octets_in += length as u64;
+        record.losses.errors_in += 1;
+        record.losses.unknown_in +=
+            u64::from(matches!(fault, Malformed::Version | Malformed::Kind));
+    }
+
     pub fn handle_send_failure(&mut self, error: ErrorKind) {
         if error == ErrorKind::WouldBlock {
-            self.losses.discards_out += 1;
+            self.record.losses.discards_out += 1;
         } else {
-            self.losses.errors_out += 1;
+            self.record.losses.errors_out += 1;
             self.problem = Some(ChannelProblem::Unsendable(error));
         }
     }
@@ -221,7 +250,10 @@ impl Channel {
         }
         let gave_up = self.config.as_mut().is_some_and(|it| !it.keep_trying(out));
         if gave_up && matches!(self.problem, None | Some(ChannelProblem::Unsendable(_))) {
-            self.problem = Some(ChannelProblem::NoAnswer);
+            self.problem = Some(match self.is_backup() {
+                true => ChannelProblem::NoBackupAnswer,
+                false => ChannelProblem::NoAnswer,
+            });
         }
         if gave_up || self.resume_at.is_some_and(|at| at <= out.now) {
             self.bring_up(out);

@@ -2,6 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
+use trestle_dataplane::{Mac, PortInfo, PortNo};
+
 use crate::lmp::{
     config::{ChannelConfig, Config, Negotiable},
     machine::{Host, state::ChannelProblem},
@@ -19,6 +21,8 @@ pub struct Settings {
     pub address: Option<IpAddr>,
     pub source: Option<IpAddr>,
     pub interface: Option<u32>,
+    /// The port that a backup channel runs over, and that port's address.
+    pub cable: Option<(PortNo, Mac)>,
     /// What keeps the channel from being tried at all.
     pub obstacle: Option<ChannelProblem>,
     hello: Negotiable,
@@ -66,10 +70,43 @@ impl Settings {
             address,
             source,
             interface: index,
+            cable: None,
             obstacle,
             hello: config.hello_of(channel),
             dead: config.dead_of(channel),
         }
+    }
+
+    /// A backup channel speaks only with the `neighbor` of its port's TE link. Otherwise whatever
+    /// is plugged in could vouch for its own cable.
+    pub fn backup(
+        config: &Config,
+        channel: &ChannelConfig,
+        host: &Host,
+        port: &PortInfo,
+        neighbor: Option<Ipv4Addr>,
+    ) -> Self {
+        Self {
+            neighbor,
+            interface: Some(port.ifindex),
+            cable: Some((port.number, port.mac)),
+            obstacle: match neighbor {
+                _ if !port.link_up => Some(ChannelProblem::NoCarrier),
+                None => Some(ChannelProblem::NoNeighbor),
+                Some(_) => None,
+            },
+            ..Self::new(config, channel, host, neighbor)
+        }
+    }
+
+    /// Whether what was agreed with `peer` under the `old` settings can stand under these.
+    pub fn allows(&self, old: &Self, peer: Ipv4Addr, agreed: HelloTimers) -> bool {
+        let path = |it: &Self| (it.local, it.address, it.source, it.interface, it.cable);
+        self.is_usable()
+            && path(self) == path(old)
+            && self.neighbor.is_none_or(|wanted| wanted == peer)
+            && self.accepts(agreed)
+            && [old.wanted(), agreed].contains(&self.wanted())
     }
 
     pub fn is_usable(&self) -> bool {

@@ -129,6 +129,8 @@ impl TeLink {
         };
         self.correlation.accepted = Some(error == 0);
         self.refused = false;
+        // With no Test to say so, agreement on every link is the best proof there is.
+        self.confirm_neighbor_if(error == 0 && !self.needs_tests());
         if error & summary_error::TE_LINK != 0 {
             self.handle_refusal();
         }

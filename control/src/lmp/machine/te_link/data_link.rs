@@ -1,7 +1,5 @@
 //! One data link: a bridge port, and what is known of its far end (RFC 4204 section 11.3).
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 use trestle_dataplane::PortInfo;
 
@@ -10,16 +8,6 @@ use crate::lmp::{
     id::Id,
     machine::state::{LinkState, Verdict},
 };
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
-pub struct TestCounters {
-    pub received: u64,
-    pub sent: u64,
-    pub transmit_passed: u64,
-    pub transmit_failed: u64,
-    pub receive_passed: u64,
-    pub receive_failed: u64,
-}
 
 /// What is worth keeping when the control process restarts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -38,20 +26,16 @@ pub struct DataLink {
     pub findings: Findings,
     /// The neighbour's last answer to our LinkSummary covered this link and had no objection.
     pub agreed: bool,
-    pub counters: TestCounters,
-    pub created: Instant,
     pub reported: LinkState,
 }
 
 impl DataLink {
-    pub fn new(config: DataLinkConfig, port: PortInfo, now: Instant) -> Self {
+    pub fn new(config: DataLinkConfig, port: PortInfo) -> Self {
         Self {
             config,
             port,
             findings: Findings::default(),
             agreed: false,
-            counters: TestCounters::default(),
-            created: now,
             reported: LinkState::Disabled,
         }
     }
@@ -67,6 +51,11 @@ impl DataLink {
 
     pub fn is_verified(&self) -> bool {
         self.findings.transmit.is_joined() && self.findings.receive.is_joined()
+    }
+
+    /// Whether one direction passed its test: the cable works, and ends where it should.
+    pub fn is_as_expected(&self, verdict: Verdict) -> bool {
+        matches!(verdict, Verdict::Joined(id) if self.config.remote_id.is_none_or(|it| it == id))
     }
 
     /// Where Test messages show that the cable ends.

@@ -26,7 +26,7 @@ pub(super) struct Faults {
     /// A ChannelStatus has come since we asked, and may be newer than the answer.
     overtaken: bool,
     /// The neighbour's interfaces, each with whether it is the transmit direction that failed.
-    failures: BTreeSet<(Id, bool)>,
+    pub failures: BTreeSet<(Id, bool)>,
     order: Order,
 }
 

@@ -11,6 +11,7 @@ use super::{DataLink, TeLink};
 use crate::lmp::{
     id::Id,
     machine::{
+        counters::TestResult,
         reliable::{Outbox, Pending, deadline_of},
         state::Verdict,
     },
@@ -185,21 +186,22 @@ impl TeLink {
             .links
             .iter_mut()
             .filter(|(port, _)| listener.quiet.contains(**port));
-        for (_, link) in quiet {
+        for (&port, link) in quiet {
             let was_missed = match link.findings.receive {
                 Verdict::Joined(_) => {
                     listener.all_links
                         && (listener.failure_acknowledged || listener.unreported == 0)
                 }
-                Verdict::Unknown | Verdict::Silent => {
-                    listener.all_links && listener.failure_acknowledged
-                }
+                Verdict::Unknown => listener.all_links && listener.failure_acknowledged,
+                // Every round covers a link that has failed.
+                Verdict::Silent => listener.failure_acknowledged,
                 // Its Tests belong to another TE link's rounds.
                 Verdict::Astray(_) => false,
             };
             if was_missed {
                 link.findings.receive = Verdict::Silent;
-                link.counters.receive_failed += 1;
+                self.results
+                    .push((port, TestResult::Receive { passed: false }));
             }
         }
     }

@@ -3,22 +3,34 @@
 mod correlation;
 mod data_link;
 mod faults;
+mod introduction;
+mod knowledge;
 mod listener;
+mod recent;
+mod standing;
 mod tester;
 
-use std::{collections::BTreeMap, net::Ipv4Addr, time::Instant};
+use std::{
+    collections::BTreeMap,
+    net::Ipv4Addr,
+    time::{Duration, Instant},
+};
 
 use correlation::Correlation;
-pub use data_link::{DataLink, Findings, Plugging, TestCounters};
+pub use data_link::DataLink;
+use data_link::Findings;
 use faults::Faults;
+pub use introduction::NO_ROUND;
+pub use knowledge::Knowledge;
 use listener::Listener;
+use recent::Recent;
 use tester::Tester;
-use trestle_dataplane::{PortInfo, PortNo};
+use trestle_dataplane::{PortInfo, PortNo, PortSet};
 
 use super::{
-    counters::Counters,
+    counters::TestResult,
+    record::TeLinkRecord,
     reliable::{Outbox, earliest},
-    state::{LinkState, TeLinkProblem, TeLinkState},
 };
 use crate::lmp::{
     config::{Config, TeLinkConfig},
@@ -30,6 +42,10 @@ use crate::lmp::{
 pub(super) struct TeLink {
     pub config: TeLinkConfig,
     pub neighbor: Option<Ipv4Addr>,
+    /// The neighbour that its cables were last shown to reach.
+    pub found_neighbor: Option<Ipv4Addr>,
+    /// It names no neighbour and has no channel, though the node has one.
+    pub is_adrift: bool,
     /// Empty while the TE link is switched off.
     pub links: BTreeMap<PortNo, DataLink>,
     /// The control channel that carries its messages.
@@ -38,9 +54,11 @@ pub(super) struct TeLink {
     pub mismatch: Option<Id>,
     /// Test messages to send.
     pub tests: Vec<(PortNo, Message)>,
-    pub counters: Counters,
-    pub created: Instant,
-    pub reported: (TeLinkState, Instant),
+    /// Results to count.
+    pub results: Vec<(PortNo, TestResult)>,
+    pub recent: Recent,
+    pub record: TeLinkRecord,
+    next_introduction: Option<Instant>,
     learned_id: Option<Id>,
     /// The neighbour said that it has no such TE link.
     refused: bool,
@@ -52,17 +70,20 @@ pub(super) struct TeLink {
 }
 
 impl TeLink {
-    pub fn new(now: Instant) -> Self {
+    pub fn new(created: Duration) -> Self {
         Self {
             config: TeLinkConfig::default(),
             neighbor: None,
+            found_neighbor: None,
+            is_adrift: false,
             links: BTreeMap::new(),
             channel: None,
             mismatch: None,
             tests: Vec::new(),
-            counters: Counters::default(),
-            created: now,
-            reported: (TeLinkState::Down, now),
+            results: Vec::new(),
+            recent: Recent::default(),
+            record: TeLinkRecord::new(created),
+            next_introduction: None,
             learned_id: None,
             refused: false,
             verify_interval: Millis(0),
@@ -83,13 +104,13 @@ impl TeLink {
         let mut changed = *own != self.config || all.verify_interval != self.verify_interval;
         self.config = own.clone();
         self.verify_interval = all.verify_interval;
-        let is_on = all.enabled && own.enabled && own.managed && own.in_service;
+        let is_on = all.enabled && own.is_on();
         let mut before = std::mem::take(&mut self.links);
         for port in ports
             .iter()
             .filter(|it| is_on && own.ports.contains(&it.name))
         {
-            let fresh = DataLink::new(all.data_link(&port.name), port.clone(), now);
+            let fresh = DataLink::new(all.data_link(&port.name), port.clone());
             if fresh.config.in_service {
                 let old = before.remove(&port.number);
                 changed |= self.keep_link(old, fresh);
@@ -119,22 +140,39 @@ impl TeLink {
                 ..old
             };
         }
+        self.links.insert(number, link);
         if !same_cable || !self.config.verification {
+            self.forget_cable(number);
+        }
+        !(same_cable && same_config)
+    }
+
+    fn forget_cable(&mut self, port: PortNo) {
+        if let Some(link) = self.links.get_mut(&port) {
             link.findings = Findings {
                 rejected: link.findings.rejected,
                 ..Findings::default()
             };
-            self.tester.forget(number);
-            self.listener.iter_mut().for_each(|it| it.forget(number));
         }
-        self.links.insert(number, link);
-        !(same_cable && same_config)
+        self.tester.forget(port);
+        self.listener.iter_mut().for_each(|it| it.forget(port));
     }
 
-    pub fn set_neighbor(&mut self, neighbor: Option<Ipv4Addr>) {
-        if std::mem::replace(&mut self.neighbor, neighbor) != neighbor {
+    /// Both directions need a round, and our LinkSummary and status tell the neighbour so.
+    pub fn doubt(&mut self, ports: PortSet, now: Instant) {
+        for port in (ports & self.links.keys().copied().collect()).iter() {
+            self.forget_cable(port);
+            self.repeat_everything(now);
+        }
+    }
+
+    /// Returns whether it is another.
+    pub fn set_neighbor(&mut self, neighbor: Option<Ipv4Addr>) -> bool {
+        let is_another = std::mem::replace(&mut self.neighbor, neighbor) != neighbor;
+        if is_another {
             self.forget_neighbor();
         }
+        is_another
     }
 
     fn forget_neighbor(&mut self) {
@@ -251,7 +289,12 @@ impl TeLink {
         self.channel.is_some() && !self.links.is_empty()
     }
 
+    pub fn is_carried_by(&self, channel: u32) -> bool {
+        self.is_connected() && self.channel == Some(channel)
+    }
+
     pub fn advance(&mut self, out: &mut Outbox) {
+        self.advance_introduction(out.now);
         if self.is_connected() {
             self.advance_listener(out);
             self.advance_tests(out);
@@ -271,63 +314,11 @@ impl TeLink {
             self.faults.deadline(),
             (self.correlation.ours.deadline()).filter(|_| !self.tester.is_busy()),
         ]);
-        next.filter(|_| self.is_connected())
+        earliest([next.filter(|_| self.is_connected()), self.next_introduction])
     }
 
     /// Whether a data link counts as up only after it has verified.
     fn needs_tests(&self) -> bool {
         self.config.verification && (self.config.enforce || !self.tester.unsupported)
-    }
-
-    /// Never `Swapped`, which takes the other TE links to tell.
-    pub fn link_state(&self, link: &DataLink) -> LinkState {
-        let is_confirmed = match self.needs_tests() {
-            true => link.is_verified(),
-            false => link.agreed,
-        };
-        if let Some(fault) = link.fault() {
-            fault
-        } else if self.is_disputed(link) {
-            LinkState::Mismatch
-        } else if self.is_reported_failed(link) {
-            LinkState::RemoteFault
-        } else if is_confirmed {
-            LinkState::Up
-        } else {
-            LinkState::Unverified
-        }
-    }
-
-    /// Never `Testing`, which is shown on top of these.
-    pub fn state(&self) -> TeLinkState {
-        let is_up = |link| self.link_state(link) == LinkState::Up;
-        if self.links.is_empty() {
-            TeLinkState::Down
-        } else if self.channel.is_none() && self.links.values().any(is_up) {
-            TeLinkState::Degraded
-        } else if self.is_correlated()
-            && self.channel.is_some()
-            && !self.refused
-            && self.mismatch.is_none()
-        {
-            TeLinkState::Up
-        } else {
-            TeLinkState::Init
-        }
-    }
-
-    pub fn problem(&self) -> Option<TeLinkProblem> {
-        Some(match self.mismatch {
-            _ if self.links.is_empty() => return None,
-            _ if self.neighbor.is_none() => TeLinkProblem::NoNeighbor,
-            _ if self.channel.is_none() => TeLinkProblem::NoChannel,
-            Some(theirs) => TeLinkProblem::Mismatch(theirs),
-            None if self.refused => TeLinkProblem::Refused,
-            None if self.config.verification && self.tester.unsupported => {
-                TeLinkProblem::NoVerification
-            }
-            None if self.has_disagreement() => TeLinkProblem::Disagreement,
-            None => return None,
-        })
     }
 }

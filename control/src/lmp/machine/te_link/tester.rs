@@ -11,6 +11,7 @@ use super::{DataLink, TeLink};
 use crate::lmp::{
     id::Id,
     machine::{
+        counters::TestResult,
         reliable::{Outbox, Pending, awaits, deadline_of, earliest},
         state::Verdict,
     },
@@ -109,6 +110,16 @@ impl TeLink {
         self.tester.demanded
     }
 
+    /// In bytes a second: the setting, or else the speed of the first port that has one.
+    pub fn transmission_rate(&self) -> u64 {
+        const BYTES_IN_A_MEGABIT: u64 = 125_000;
+        let megabits = self.links.values().find_map(|link| link.port.speed_mbps);
+        match self.config.transmission_rate {
+            0 => u64::from(megabits.unwrap_or(0)) * BYTES_IN_A_MEGABIT,
+            rate => rate.into(),
+        }
+    }
+
     pub(super) fn begin_verification(&mut self, out: &mut Outbox) {
         if self.tester.due.take_if(|due| *due <= out.now).is_none() {
             return;
@@ -129,10 +140,7 @@ impl TeLink {
             links: links.len() as u32,
             encoding: first.config.encoding,
             transports: TRANSPORT_PAYLOAD,
-            bytes_per_second: match self.config.transmission_rate {
-                0 => first.bytes_per_second(),
-                rate => rate as f32,
-            },
+            bytes_per_second: self.transmission_rate() as f32,
             wavelength: self.config.wavelength,
         };
         self.tester.waiting = links.iter().map(|link| link.port.number).collect();
@@ -186,8 +194,13 @@ impl TeLink {
         } else {
             Verdict::Joined(far)
         };
-        link.counters.transmit_passed += 1;
-        self.tester.waiting.remove(link.port.number);
+        let (port, passed) = (
+            link.port.number,
+            link.is_as_expected(link.findings.transmit),
+        );
+        self.results.push((port, TestResult::Transmit { passed }));
+        self.tester.waiting.remove(port);
+        self.confirm_neighbor_if(!astray);
         if let Some(round) = &mut self.tester.round {
             round.give_up_at = out.now + round.patience;
         }
@@ -200,13 +213,14 @@ impl TeLink {
         if let Some(&Round { verify_id, .. }) = fair {
             out.reply(id, Body::TestStatusAck { verify_id });
             let waiting = std::mem::take(&mut self.tester.waiting);
-            for (_, link) in self
+            for (&port, link) in self
                 .links
                 .iter_mut()
                 .filter(|(port, _)| waiting.contains(**port))
             {
                 link.findings.transmit = Verdict::Silent;
-                link.counters.transmit_failed += 1;
+                self.results
+                    .push((port, TestResult::Transmit { passed: false }));
             }
         }
         self.close_round(out);
@@ -238,7 +252,6 @@ impl TeLink {
                 .filter(|(port, _)| waiting.contains(**port))
             {
                 let interface = link.id();
-                link.counters.sent += 1;
                 self.tests.push((
                     port,
                     Message::new(
@@ -256,6 +269,10 @@ impl TeLink {
     fn close_round(&mut self, out: &mut Outbox) {
         if let Some(Round { verify_id, .. }) = self.tester.round {
             self.tester.closing = Some(out.request(Body::EndVerify { verify_id }));
+            // A link that got no TestStatus has failed its test, though that proves no fault.
+            let failed = TestResult::Transmit { passed: false };
+            self.results
+                .extend(self.tester.waiting.iter().map(|port| (port, failed)));
             self.end_round(out.now, self.tester.waiting.is_empty());
         }
     }

@@ -64,6 +64,34 @@ fn limits_that_do_not_overlap_are_named_and_retried_slowly() {
 }
 
 #[test]
+fn a_change_that_the_agreement_allows_leaves_a_channel_up() {
+    let mut pair = Pair::settled();
+    let edits: [fn(&mut Config); 6] = [
+        |it| it.hello_interval_min = Millis(150),
+        |it| it.hello_interval_max = Millis(200),
+        |it| it.dead_interval_min = Millis(400),
+        |it| it.channels[0].dead_interval_max = Some(Millis(500)),
+        |it| it.channels[0].neighbor = Some(host(B).node_id),
+        |it| it.channels[1].passive = true,
+    ];
+    for edit in edits {
+        pair.edit(A, edit);
+        pair.run(1000);
+        assert_eq!([pair.events(A), pair.events(B)], [[], []]);
+    }
+}
+
+#[test]
+fn a_new_wish_or_limits_that_exclude_the_agreement_are_negotiated() {
+    let mut pair = Pair::settled();
+    pair.edit(B, |it| wish(it, 20, 70));
+    pair.run(100);
+    assert_eq!(negotiated(&pair), [Some(timers(20, 70)); 2]);
+    pair.edit(A, |it| it.hello_interval_min = Millis(50));
+    assert_eq!(negotiated(&pair.after(50)), [Some(timers(150, 500)); 2]);
+}
+
+#[test]
 fn a_silent_channel_dies_after_the_dead_interval_and_another_takes_over() {
     let mut pair = Pair::new(0, |_, config| wish(config, 5, 18)).after(100);
     pair.events(A);

@@ -43,6 +43,9 @@ fn vary(config: &mut Config, rng: &mut Rng, side: usize, shared_address: bool) {
     if side == B && rng.bool() {
         config.data_links.clear();
     }
+    if !shared_address && rng.bool() {
+        config.te_links[0].channels = vec![2, 1];
+    }
 }
 
 fn disturb(pair: &mut Pair, truth: &mut Truth, rng: &mut Rng) {
@@ -139,11 +142,8 @@ fn loss_alone_never_takes_out_a_good_link() {
             delay: ms(0)..=ms(20),
             reorder: true,
         };
-        let holds = |net: &Network<Bridge>| {
-            net.nodes()
-                .iter()
-                .any(|it| !it.node.held_ports().is_empty())
-        };
+        let holds =
+            |net: &Network<Bridge>| net.nodes().iter().any(|it| !it.held_ports().is_empty());
         assert!(!pair.net.run_until(ms(60_000), holds), "seed {seed}");
     }
 }

@@ -282,7 +282,7 @@ fn the_longest_summary_is_refused_and_does_not_hold_up_hellos() {
 #[test]
 fn losing_every_channel_degrades_the_te_link_but_holds_no_port() {
     let mut pair = Pair::settled();
-    (1..=2).for_each(|it| pair.net.disconnect((A, CONTROL + it), (B, CONTROL + it)));
+    pair.cut_control_networks();
     pair.run(10_000);
     assert_eq!(pair.status(A).te_links[0].state, TeLinkState::Degraded);
     assert_both(&pair, UP);
@@ -296,11 +296,8 @@ fn a_control_restart_changes_no_hold() {
     for side in [A, B] {
         pair.restart(side, true);
         let expected = PortSet(0b011);
-        let has_changed = |net: &Network<Bridge>| {
-            net.nodes()
-                .iter()
-                .any(|it| it.node.held_ports() != expected)
-        };
+        let has_changed =
+            |net: &Network<Bridge>| net.nodes().iter().any(|it| it.held_ports() != expected);
         assert!(!pair.net.run_until(ms(3000), has_changed));
     }
     pair.restart(A, false);
@@ -323,4 +320,50 @@ fn numbered_links_verify() {
     .after(50);
     assert_both(&pair, UP);
     assert_eq!(pair.status(A).te_links[0].state, TeLinkState::Up);
+}
+
+#[test]
+fn only_a_verified_port_is_vouched_for_enforced_or_not() {
+    let mut pair = Pair::new(0, |_, config| no_verification(config)).after(100);
+    let vouched = |pair: &Pair| pair.net.nodes()[A].node.verified_ports();
+    assert_eq!((pair.links(A), vouched(&pair)), (UP.into(), PortSet::EMPTY));
+    pair.net.mute((A, 3));
+    for side in [A, B] {
+        pair.edit(side, |it| it.te_links[0].verification = true);
+    }
+    pair.run(2000);
+    assert_eq!(vouched(&pair), PortSet(0b011));
+    pair.edit(A, |it| it.te_links[0].enforce = true);
+    assert!(
+        !pair
+            .net
+            .run_until(ms(3000), |net| net.nodes()[A].held_ports()
+                != PortSet(0b100))
+    );
+}
+
+#[test]
+fn a_doubted_cable_is_held_until_both_directions_verify_again() {
+    let mut pair = Pair::new(0, |_, config| config.verify_interval = Millis(0)).after(2000);
+    pair.net.act(A, |it, now| {
+        it.node.doubt(now, PortSet(0b010));
+        it.node.handle_timeout(now);
+    });
+    assert_eq!(pair.held(A), [2]);
+    assert_both(&pair.after(100), UP);
+}
+
+#[test]
+fn a_te_link_with_no_link_up_is_no_working_interface() {
+    let mut pair = Pair::settled();
+    let interface = |pair: &Pair| {
+        let link = &pair.status(A).te_links[0];
+        (link.interface_state, link.changed)
+    };
+    let before = interface(&pair);
+    pair.cut_control_networks();
+    pair.run(900);
+    assert_eq!((interface(&pair), before.0), (before, InterfaceState::Up));
+    (1..=3).for_each(|port| pair.set_carrier(A, port, false));
+    assert_eq!(interface(&pair), (InterfaceState::LowerLayerDown, ms(1000)));
 }

@@ -1,16 +1,22 @@
 //! Two bridges on a virtual clock, with two control networks and three cables between them.
 
+mod backups;
 mod channels;
 mod chaos;
+mod counts;
 mod links;
+mod neighbors;
+mod restarts;
 
-use std::time::Duration;
+use std::net::IpAddr;
+
+use trestle_dataplane::PortNo;
 
 use super::*;
 use crate::{
     lmp::{
         fuzz::port,
-        wire::{Body, Message},
+        wire::{Body, Kind, Message, frame},
     },
     sim::{self, Network},
 };
@@ -54,7 +60,50 @@ fn standard(side: usize) -> Config {
     toml::from_str(&text).unwrap()
 }
 
+/// The node starts `uptime` after its bridge did.
+fn start_node(
+    side: usize,
+    now: Instant,
+    uptime: Duration,
+    config: &Config,
+    ports: &[PortInfo],
+    memory: &Memory,
+) -> Node {
+    config.validate().unwrap();
+    let first_id = (uptime.as_micros() / 100) as u32;
+    Node::new(
+        Start {
+            now,
+            uptime,
+            first_id,
+        },
+        config,
+        host(side),
+        ports,
+        memory,
+    )
+}
+
 impl Bridge {
+    fn new(side: usize, now: Instant, config: Config) -> Self {
+        let ports = Vec::from_iter((1..=3).map(|it| port(side, it)));
+        Self {
+            node: start_node(side, now, ms(0), &config, &ports, &Memory::default()),
+            side,
+            config,
+            ports,
+            events: Vec::new(),
+            sent: Vec::new(),
+        }
+    }
+
+    /// The enforced ports whose gate is shut.
+    fn held_ports(&self) -> PortSet {
+        let enforced = Vec::from_iter(self.config.enforced_ports());
+        let ports = self.ports.iter().filter(|it| enforced.contains(&&*it.name));
+        ports.map(|it| it.number).collect::<PortSet>() - self.node.verified_ports()
+    }
+
     fn reconfigure(&mut self, now: Instant) {
         self.config.validate().unwrap();
         (self.node).configure(now, &self.config, host(self.side), &self.ports);
@@ -66,7 +115,13 @@ impl sim::Node for Bridge {
     fn handle_message(&mut self, now: Instant, port: u16, bytes: &[u8]) {
         match port.checked_sub(CONTROL) {
             Some(network) => {
-                let source = [10, 0, network as u8, 2 - self.side as u8];
+                // Network 3 joins A to a third bridge.
+                let far = if (self.side, network) == (A, 3) {
+                    2
+                } else {
+                    usize::from(self.side == A)
+                };
+                let source = [10, 0, network as u8, far as u8 + 1];
                 (self.node).handle_datagram(now, source.into(), network.into(), bytes);
             }
             None => (self.node).handle_frame(now, PortNo::new(port as u8).unwrap(), bytes),
@@ -84,7 +139,7 @@ impl sim::Node for Bridge {
 
     fn poll_transmit(&mut self) -> Option<(u16, Vec<u8>)> {
         (self.events).extend(std::iter::from_fn(|| self.node.poll_event()));
-        Some(match self.node.poll_transmit()? {
+        Some(match self.node.poll_transmit(|_| Ok(()))? {
             Transmit::Frame { port, bytes } => {
                 self.sent.push(frame::unwrap(&bytes).unwrap().to_vec());
                 (port.get().into(), bytes)
@@ -115,21 +170,9 @@ impl Pair {
     pub fn new(seed: u64, mut edit: impl FnMut(usize, &mut Config)) -> Self {
         let mut net = Network::new(seed);
         for side in [A, B] {
-            let (mut config, ports) = (
-                standard(side),
-                Vec::from_iter((1..=3).map(|it| port(side, it))),
-            );
+            let mut config = standard(side);
             edit(side, &mut config);
-            config.validate().unwrap();
-            let node = Node::new(net.now(), 0, &config, host(side), &ports, &Memory::new());
-            net.add(Bridge {
-                side,
-                node,
-                config,
-                ports,
-                events: Vec::new(),
-                sent: Vec::new(),
-            });
+            net.add(Bridge::new(side, net.now(), config));
         }
         for port in [1, 2, 3, CONTROL + 1, CONTROL + 2] {
             net.connect((A, port), (B, port));
@@ -166,16 +209,22 @@ impl Pair {
 
     /// With `remember`, only the control process restarts.
     fn restart(&mut self, side: usize, remember: bool) {
+        self.restart_with(side, |node| match remember {
+            true => serde_json::from_slice(&serde_json::to_vec(&node.memory()).unwrap()).unwrap(),
+            false => Memory::default(),
+        });
+    }
+
+    fn restart_with(&mut self, side: usize, memory: impl FnOnce(&Node) -> Memory) {
         let start = self.start;
         self.net.act(side, |it, now| {
-            let memory = if remember {
-                it.node.memory()
-            } else {
-                Memory::new()
-            };
-            let first_id = ((now - start).as_micros() / 100) as u32;
-            it.node = Node::new(now, first_id, &it.config, host(side), &it.ports, &memory);
+            let memory = memory(&it.node);
+            it.node = start_node(side, now, now - start, &it.config, &it.ports, &memory);
         });
+    }
+
+    fn cut_control_networks(&mut self) {
+        (1..=2).for_each(|it| self.net.disconnect((A, CONTROL + it), (B, CONTROL + it)));
     }
 
     fn set_carrier(&mut self, side: usize, port: u16, up: bool) {
@@ -224,7 +273,6 @@ impl Pair {
 
     fn held(&self, side: usize) -> Vec<u8> {
         self.net.nodes()[side]
-            .node
             .held_ports()
             .iter()
             .map(PortNo::get)

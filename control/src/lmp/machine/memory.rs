@@ -1,0 +1,89 @@
+//! What one control process leaves for the next.
+
+use std::{collections::BTreeMap, net::Ipv4Addr};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Drops, Node,
+    channel::Peer,
+    record::{ChannelRecord, DataLinkRecord, TeLinkRecord},
+    te_link::Knowledge,
+};
+
+/// The neighbour at which each TE link with no `neighbor` key was found to end.
+pub type FoundNeighbors = BTreeMap<u32, Ipv4Addr>;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Memory {
+    knowledge: BTreeMap<u32, Knowledge>,
+    channels: BTreeMap<u32, (ChannelRecord, Option<Peer>)>,
+    te_links: BTreeMap<u32, TeLinkRecord>,
+    data_links: BTreeMap<String, DataLinkRecord>,
+    drops: Drops,
+}
+
+impl Memory {
+    /// All that is left after the whole bridge has restarted.
+    pub fn of(neighbors: &FoundNeighbors) -> Self {
+        let knowledge = |(&id, &neighbor)| (id, Knowledge::of(neighbor));
+        Self {
+            knowledge: neighbors.iter().map(knowledge).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn has_channels(&self) -> bool {
+        !self.channels.is_empty()
+    }
+
+    pub(super) fn channel(&self, id: u32) -> Option<(ChannelRecord, Option<Peer>)> {
+        let (mut record, peer) = self.channels.get(&id)?.clone();
+        record.reported.inherit();
+        Some((record, peer))
+    }
+}
+
+impl Node {
+    /// The part of [`Self::memory`] that decides which ports forward. It seldom changes.
+    pub fn knowledge(&self) -> BTreeMap<u32, Knowledge> {
+        let links = self.te_links.iter();
+        links.map(|(&id, link)| (id, link.knowledge())).collect()
+    }
+
+    pub fn found_neighbors(&self) -> FoundNeighbors {
+        let links = self.te_links.iter();
+        let unnamed = links.filter(|(_, link)| link.config.neighbor.is_none());
+        unnamed
+            .filter_map(|(&id, link)| Some((id, link.found_neighbor?)))
+            .collect()
+    }
+
+    pub fn memory(&self) -> Memory {
+        let (channels, te_links) = (self.channels.iter(), self.te_links.iter());
+        Memory {
+            knowledge: self.knowledge(),
+            channels: (channels.map(|(&id, it)| (id, (it.record.clone(), it.peer)))).collect(),
+            te_links: te_links.map(|(&id, it)| (id, it.record.clone())).collect(),
+            data_links: self.data_links.clone(),
+            drops: self.drops,
+        }
+    }
+
+    /// All but the channels, whose settings depend on what they remember.
+    pub(super) fn recall(&mut self, memory: &Memory) {
+        for (id, link) in &mut self.te_links {
+            if let Some(knowledge) = memory.knowledge.get(id) {
+                link.recall(knowledge);
+            }
+            if let Some(record) = memory.te_links.get(id) {
+                link.record = record.clone();
+                link.record.reported.inherit();
+            }
+        }
+        for (name, record) in &mut self.data_links {
+            *record = *memory.data_links.get(name).unwrap_or(record);
+        }
+        self.drops = memory.drops;
+    }
+}

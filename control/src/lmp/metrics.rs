@@ -67,6 +67,11 @@ fn links(status: &Status, out: &mut Samples) {
             "Whether an enabled TE link has a channel, and both ends agree about it.",
         )
         .with(&[("te_link", &id)], is_up && link.problem.is_none());
+        out.gauge(
+            "lmp_te_link_on_backup",
+            "Whether only a backup channel carries a TE link's messages.",
+        )
+        .with(&[("te_link", &id)], link.on_backup);
     }
     for link in &status.data_links {
         let port = ("port", link.config.name.as_str());

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use super::*;
+use crate::metrics::Scrape;
 use crate::support::snmp::{self, Manager, TrapReceiver};
 
 /// The channel on each bridge's first port.
@@ -50,6 +51,8 @@ fn a_backup_channel_takes_over_and_verifies_a_cable_that_is_plugged_in_again() {
     let underlying = format!("{OBJECTS}.10.1.2.{BACKUP}");
     assert_eq!(switchover.value(&underlying), Some(&*port.to_string()));
     assert!(a.cli("show lmp").contains("backup on p1"));
+    let Scrape(page) = Scrape::of(a);
+    assert!(page.contains(r#"trestle_lmp_te_link_on_backup{te_link="100"} 1"#));
 
     b.ip("link set p1 down");
     wait_for_eq("the hold", "true", || column(a, "data_links", "held"));

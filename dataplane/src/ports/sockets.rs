@@ -82,30 +82,25 @@ impl Manager {
             return self.bind_all(port, attachment, shape, Transfer::Copy);
         }
         self.take_down(&mut attachment.interface)?;
-        self.limit_queues(attachment, shape.rx_queues)?;
+        let most = most_queues(self.crew.len());
+        let kept = (Ethtool::open(&attachment.interface.name)?.limit_channels(most))
+            .map(|channels| attachment.channels = channels);
         let limited = self.shape(attachment.path, &attachment.interface)?;
         let Err(refusal) = self.bind_all(port, attachment, limited, limited.transfer) else {
+            if let (Err(error), true) = (kept, limited.rx_queues > most) {
+                tracing::warn!(
+                    "{} keeps {} queues ({error}), and each locks buffers in memory; \
+                     lower them with `ethtool -L` before Trestle takes the port",
+                    attachment.interface.name,
+                    limited.rx_queues
+                );
+            }
             return Ok(());
         };
         // The failure has given the NIC its queues back.
         self.bind_all(port, attachment, shape, Transfer::Copy)?;
         if let Some(sockets) = &mut attachment.sockets {
             sockets.refusal = Some(refusal.to_string());
-        }
-        Ok(())
-    }
-
-    fn limit_queues(&self, attachment: &mut Attachment, queues: u32) -> io::Result<()> {
-        let (name, most) = (&attachment.interface.name, most_queues(self.crew.len()));
-        if queues <= most {
-            return Ok(());
-        }
-        match Ethtool::open(name)?.limit_channels(most) {
-            Ok(channels) => attachment.channels = channels,
-            Err(error) => tracing::warn!(
-                "{name} keeps {queues} queues ({error}), and each locks buffers in memory; \
-                 lower them to {most} with `ethtool -L` before Trestle takes the port"
-            ),
         }
         Ok(())
     }

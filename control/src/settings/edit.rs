@@ -219,14 +219,27 @@ impl Edit {
     }
 }
 
-/// Equality, but for the keys that a later version has added to a table.
+/// Equality, but for what a later version reads differently from the same file.
 fn still_is(current: &Value, was: &Value) -> bool {
-    match was {
-        Value::Object(table) if current.is_object() => {
+    match (current, was) {
+        // It may have added keys.
+        (Value::Object(_), Value::Object(table)) => {
             table.iter().all(|(key, was)| still_is(&current[key], was))
+        }
+        (Value::Array(items), Value::Array(were)) if items.len() == were.len() => {
+            items.iter().zip(were).all(|(it, was)| still_is(it, was))
+        }
+        (Value::String(text), Value::String(was)) => {
+            text == was || misread(text) == Some(was.into())
         }
         _ => current == was,
     }
+}
+
+/// What older versions made of text that looks like a number: `1.1` of `1.10`.
+fn misread(text: &str) -> Option<String> {
+    let number = Value::deserialize(toml::de::ValueDeserializer::parse(text).ok()?).ok()?;
+    number.is_number().then(|| number.to_string())
 }
 
 #[cfg(test)]
@@ -264,6 +277,18 @@ mod tests {
         let mut rebuilt = old;
         assert!(edits.iter().all(|edit| edit.apply(&mut rebuilt)));
         assert_eq!(rebuilt, new);
+    }
+
+    #[test]
+    fn an_edit_outlives_the_correction_of_what_it_replaced() {
+        let edits = diff(
+            &json!({"a": "1.1", "b": "16"}),
+            &json!({"a": "x", "b": "y"}),
+        );
+        let mut corrected = json!({"a": "1.10", "b": "0x10"});
+        assert!(edits.iter().all(|edit| edit.apply(&mut corrected)));
+        let mut changed = json!({"a": "1.2", "b": "0x11"});
+        assert!(!edits.iter().any(|edit| edit.apply(&mut changed)));
     }
 
     #[test]

@@ -48,12 +48,16 @@ SEC("classifier")
 int before_filters(struct __sk_buff *skb)
 {
 	struct ingress in;
-	__u64 dst = 0;
+	struct frame frame = {};
 
-	if (!enter_by_ifindex(&in, skb->ifindex) || !load(HOOK_TC, skb, 0, &dst, ETH_ALEN))
+	if (!enter_by_ifindex(&in, skb->ifindex) || !load(HOOK_TC, skb, 0, &frame.dst, ETH_ALEN))
 		return TC_ACT_SHOT;
-	if (dst == BRIDGE_GROUP && READ(in.bridge->guarded) >> in.port & 1)
+	if (frame.dst == BRIDGE_GROUP && READ(in.bridge->guarded) >> in.port & 1)
 		return into_pair(skb, &in, FILTERED_MARK);
+	/* Or a frame could wait in an ifb until its port opens. */
+	if ((frame.dst & LINK_LOCAL_BITS) != BRIDGE_GROUP && frame.dst != READ(in.bridge->discovery_mac) &&
+	    drop_if_blocked(&in, &frame, skb->len + (skb->vlan_present ? TAG_LEN : 0)))
+		return TC_ACT_SHOT;
 	skb->tc_index = ARRIVED;
 	return TC_ACT_UNSPEC;
 }

@@ -211,6 +211,15 @@ fn a_limit_through_an_ifb_holds_or_is_named_as_bypassed() {
     );
     only_a_trickle_reaches_h2(&lan, "in");
 
+    // What comes to a shut port must not wait in there until the port opens.
+    bridge.cli("set port.p1.stp.blocked true");
+    let before = offered(bridge, "in");
+    lan.wire(1).send(&broadcast(1, 1));
+    bridge.wait_for_counter("p1", "drops/ingress_blocked", 1);
+    assert_eq!(offered(bridge, "in"), before);
+    bridge.cli("set port.p1.stp.blocked false");
+    bridge.wait_until_forwarding();
+
     // A copy that came back from the ifb would be a second frame.
     tc(
         bridge,

@@ -20,7 +20,7 @@ use crate::{
     DropReason, PortNo,
     counters::count_drops,
     drivers::{Driver, Offer},
-    kernel::{ethtool::Ethtool, links::Interface},
+    kernel::{descriptors, ethtool::Ethtool, links::Interface},
     tables::set_member,
     worker::{Command, Inlet, Outlet, Route},
     xsk::{self, Transfer},
@@ -132,7 +132,9 @@ impl Manager {
         let result = self.bind_queues(port, attachment, transfer, &mut sockets);
         attachment.sockets = Some(sockets);
         if result.is_err() {
+            let room = descriptors::check_room(0, "its queues");
             self.close_sockets(port, attachment);
+            room.map_err(io::Error::other)?;
         }
         result
     }

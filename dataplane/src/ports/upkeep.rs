@@ -12,7 +12,7 @@ use super::{
 use crate::{
     DropReason, Error, PortNo, PortSet, PortSpec,
     counters::count_drops,
-    kernel::{ethtool::Ethtool, links::Interface},
+    kernel::{descriptors, ethtool::Ethtool, links::Interface},
 };
 
 impl Manager {
@@ -99,8 +99,13 @@ impl Manager {
             if attachment.path != Path::Tc {
                 check::check_queues(&spec.name, queues)?;
             }
+            let sockets = |it: &Attachment| it.sockets.as_ref().map(|it| it.shape.rx_queues);
+            let before = sockets(attachment);
             self.reopen_sockets(port, attachment)
                 .map_err(|error| socket_error(&spec.name, &error))?;
+            if sockets(attachment) > before {
+                descriptors::check_room(0, format_args!("port {}", spec.name))?;
+            }
         }
         Ok(())
     }

@@ -42,6 +42,26 @@ fn a_port_that_would_take_the_last_descriptors_is_refused() {
 }
 
 #[test]
+fn more_queues_cannot_take_the_last_descriptors() {
+    // The sockets of 4 queues can be opened, but leave too few. Those of 16 cannot.
+    for queues in [4, 16] {
+        let mut bridge = Bridge::new("bridge");
+        let room = "numrxqueues 16 numtxqueues 16";
+        bridge.ip(&format!(
+            "link add p1 {room} type veth peer name far {room}"
+        ));
+        bridge.run("ethtool -L p1 rx 1 tx 1");
+        bridge.run("ethtool -L far rx 1 tx 1");
+        bridge.start("--datapath xsk p1");
+        limit(&bridge, open_files(&bridge) + 14);
+        bridge.run(&format!("ethtool -L p1 rx {queues}"));
+        bridge.wait_for_log(CAUSE);
+        assert!(bridge.log().contains("port p1 is out of service"));
+        replace_control_process(&bridge);
+    }
+}
+
+#[test]
 fn a_start_with_too_few_descriptors_says_so() {
     let (bridge, [_h1, _h2, _h3]) = Bridge::with_hosts();
     for files in [16, 32, 48, 56] {

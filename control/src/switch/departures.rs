@@ -1,13 +1,18 @@
 //! Ports that come and go with virtual machines and containers.
 
 use anyhow::{anyhow, ensure};
+use hashbrown::HashSet;
 use tracing::{info, warn};
 use trestle_dataplane::{
     MAX_PORTS, PortInfo, interface_exists, interface_index, interface_numbering,
 };
 
 use super::{CommitError, Switch};
-use crate::{config::PortConfig, settings::transient::Ties};
+use crate::{
+    config::PortConfig,
+    settings::{Edit, transient::Ties},
+    text::printable,
+};
 
 impl Switch {
     /// Adds a port, and returns what the operator should know.
@@ -98,11 +103,10 @@ impl Switch {
     /// wait for its interface goes last.
     fn dead_port(&self) -> anyhow::Result<Option<String>> {
         let (config, changes) = (self.config(), self.saved_changes()?);
-        let was_added = |port: &&PortConfig| {
-            let key = format!("port.{}", port.name);
-            (changes.iter())
-                .any(|edit| edit.was.is_null() && edit.key.len() == 2 && edit.name() == key)
-        };
+        let new_rows = changes.iter().filter(|edit| edit.was.is_null());
+        let new_rows = HashSet::<String>::from_iter(new_rows.map(Edit::name));
+        let was_added =
+            |port: &&PortConfig| new_rows.contains(&*printable(&format!("port.{}", port.name)));
         let mut added =
             Vec::from_iter(config.ports.iter().filter(|it| !it.local).filter(was_added));
         added.sort_by_key(|port| port.optional);

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use super::{Groups, Rule, Rules, View};
+use super::{Groups, OwnAddress, Rule, Rules, View};
 use crate::{
     Mac, Multicast, Policy, PortInfo, PortNo, PortSet, Tables, clock,
     fdb::{Learned, StationKey, Stations},
@@ -60,7 +60,13 @@ pub fn explain_with_ports(
     header.emit(&mut frame);
     let (mut rules, now) = (Rules::new(policy), clock::now());
     let locals = ports.iter().filter(|it| it.local && it.mode.is_some());
-    rules.own = locals.map(|port| (port.mac, port.number)).collect();
+    rules.own = locals
+        .map(|port| OwnAddress {
+            address: port.mac,
+            port: port.number,
+            promiscuous: false,
+        })
+        .collect();
     let view = View {
         rules: &rules,
         groups: &Groups::new(multicast.clone()),

@@ -15,7 +15,7 @@ mod verdict;
 pub(crate) use batch::{BATCH, HEAD_LEN, Lookups};
 pub use explain::{Explanation, Probe, explain, explain_with_ports};
 pub(crate) use groups::Groups;
-pub(crate) use own::OwnAddresses;
+pub(crate) use own::{OwnAddress, OwnAddresses};
 pub(crate) use rules::Rules;
 pub use verdict::Rule;
 pub(crate) use verdict::Verdict;
@@ -133,12 +133,12 @@ impl<S: Stations> View<'_, S> {
             others & members & self.open.forwarding,
             DropReason::NoEgress,
         )?;
+        let isolated = self.rules.isolated_from(ingress);
+        let egress = some(open - isolated, DropReason::Isolated)?;
+        let listeners = self.rules.promiscuous() & members & self.open.forwarding;
         Ok((
             rule,
-            some(
-                open - self.rules.isolated_from(ingress),
-                DropReason::Isolated,
-            )?,
+            egress | (listeners - isolated - PortSet::only(ingress)),
         ))
     }
 

@@ -8,8 +8,16 @@ use trestle_ebpf::layout::VLAN_IDS;
 use super::Rules;
 use crate::{DEFAULT_VLAN, Mac, PortNo, PortSet, Tables};
 
-/// Each local port's address.
-pub(crate) type OwnAddresses = Vec<(Mac, PortNo)>;
+/// The machine's end of a local port.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct OwnAddress {
+    pub address: Mac,
+    pub port: PortNo,
+    /// It gets a copy of every frame that is forwarded in its VLANs.
+    pub promiscuous: bool,
+}
+
+pub(crate) type OwnAddresses = Vec<OwnAddress>;
 
 impl Rules {
     /// The local port that has `address` in `vlan`.
@@ -17,8 +25,14 @@ impl Rules {
     pub fn owner(&self, address: Mac, vlan: u16) -> Option<PortNo> {
         let is_in_vlan = |port| !self.vlan_aware || self.vlan(vlan).members.contains(port);
         (self.own.iter())
-            .find(|(own, port)| *own == address && is_in_vlan(*port))
-            .map(|(_, port)| *port)
+            .find(|own| own.address == address && is_in_vlan(own.port))
+            .map(|own| own.port)
+    }
+
+    #[inline]
+    pub fn promiscuous(&self) -> PortSet {
+        let promiscuous = self.own.iter().filter(|own| own.promiscuous);
+        promiscuous.map(|own| own.port).collect::<PortSet>() & self.bridging
     }
 
     /// The ports that learned one of the machine's addresses before these rules came.
@@ -32,7 +46,7 @@ impl Rules {
             Some(tables.fdb_get(vlan, address)?.port).filter(|port| *port != owner)
         };
         (self.own.iter())
-            .flat_map(|&(address, _)| {
+            .flat_map(|&OwnAddress { address, .. }| {
                 vlans
                     .clone()
                     .filter_map(move |vlan| impostor(address, vlan))

@@ -118,7 +118,11 @@ impl Rules {
         }
     }
 
+    /// The ports whose frames are copied to somewhere, and so may take no short cut.
     pub fn mirrored(&self) -> PortSet {
+        if !self.promiscuous().is_empty() {
+            return self.bridging;
+        }
         self.mirror
             .map_or(PortSet::EMPTY, |mirror| mirror.received_on | mirror.sent_on)
     }

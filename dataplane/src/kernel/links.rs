@@ -54,6 +54,8 @@ pub struct Interface {
     pub tx_dropped: u64,
     /// Frames that a NIC had no buffer for.
     pub rx_missed: u64,
+    /// How many ask it for every frame.
+    pub promiscuity: u32,
 }
 
 impl Interface {
@@ -100,6 +102,7 @@ impl Interface {
                 .get_link()
                 .ok()
                 .map(|index| (index, attributes.get_link_netnsid().ok())),
+            promiscuity: attributes.get_promiscuity().unwrap_or(0),
             rx_missed: attributes
                 .get_stats64()
                 .map_or(0, |statistics| statistics.rx_missed_errors),

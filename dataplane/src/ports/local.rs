@@ -2,6 +2,7 @@
 
 mod carrier;
 mod ip;
+mod promiscuous;
 
 use std::net::IpAddr;
 
@@ -11,7 +12,7 @@ use super::{MAX_MTU, Manager};
 use crate::{
     Dataplane, Error, Mac, PortNo,
     error::Context,
-    forward::{OwnAddresses, Rules},
+    forward::{OwnAddress, OwnAddresses, Rules},
     kernel::links::{Interface, Links, VethEnd},
 };
 
@@ -49,6 +50,7 @@ struct Pair {
     given: LocalSettings,
     /// As last seen. Anybody may change it.
     mac: Mac,
+    promiscuous: bool,
     /// The MTU that we gave it, until somebody sets another.
     our_mtu: Option<u32>,
     /// A killed process may have left addresses and routes that are no longer wanted.
@@ -103,6 +105,15 @@ impl Manager {
         fault.map_or(Ok(()), Err)
     }
 
+    /// What the operator should know, if this is a local port.
+    pub(super) fn local_warnings(&self, number: PortNo) -> Vec<String> {
+        let mut warnings = Vec::from_iter(self.check_local(number).err().map(|it| it.to_string()));
+        if self.maps.rules().promiscuous().contains(number) {
+            warnings.push("it is promiscuous, as for tcpdump, so it gets a copy of each frame and the whole bridge is slower; `tcpdump -p` avoids that".into());
+        }
+        warnings
+    }
+
     /// The machine's end and the bridge's, made if need be, and in step with their settings.
     pub(super) fn local_pair(
         &mut self,
@@ -136,7 +147,14 @@ impl Manager {
 
     pub(super) fn own_addresses(&self) -> OwnAddresses {
         (self.locals.iter())
-            .filter_map(|(number, local)| Some((local.pair.as_ref()?.mac, *number)))
+            .filter_map(|(number, local)| {
+                let pair = local.pair.as_ref()?;
+                Some(OwnAddress {
+                    address: pair.mac,
+                    port: *number,
+                    promiscuous: pair.promiscuous,
+                })
+            })
             .collect()
     }
 
@@ -172,11 +190,8 @@ impl Local {
             let _ = carrier::set_running(&outer, self.is_running);
         }
         pair.mac = outer.mac;
-        let fault = link.and(pair.set_ip(&self.wanted, &outer, number)).err();
-        if let Some(fault) = fault.as_ref().filter(|_| fault != self.fault) {
-            tracing::warn!("{fault}");
-        }
-        self.fault = fault;
+        pair.promiscuous = inner.link_up && promiscuous::is_asked_for(links, &outer);
+        self.fault = link.and(pair.set_ip(&self.wanted, &outer, number)).err();
         Ok((outer, inner))
     }
 
@@ -239,6 +254,7 @@ impl Local {
             inner: inner.index,
             given: LocalSettings::default(),
             mac: outer.mac,
+            promiscuous: false,
             our_mtu: Some(outer.mtu).filter(|found| [mtu, DEFAULT_MTU].contains(found)),
             may_have_leftovers: left.is_some(),
         });

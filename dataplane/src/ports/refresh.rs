@@ -133,6 +133,7 @@ impl Manager {
                 spec.name
             ));
         }
+        warnings.extend(self.local_warnings(number));
         self.count_kernel_drops(number, attachment, &interface);
         attachment.interface = interface;
 

@@ -134,3 +134,36 @@ fn an_until_timeout_entry_lasts_while_its_station_is_heard() {
     bridge.cli("fdb flush");
     wait_for_eq("the static entries", 0, entries);
 }
+
+#[test]
+fn a_setting_that_cannot_work_draws_a_warning_wherever_it_is_given() {
+    let (mut bridge, [_h1, _h2]) = Bridge::with_hosts();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let check = |toml: &str| {
+        std::fs::write(&file, toml).unwrap();
+        bridge.try_cli(&format!("check --config {}", file.path().display()))
+    };
+    assert_refused(check("[[port]]\nname = 'veth*'"), "a name is not a pattern");
+    let (idle, warning) = (
+        "[[port]]\nname = 'p1'\npvid = 10",
+        "port.p1.pvid: it gives no membership",
+    );
+    let checked = check(idle);
+    assert!(
+        checked.success && checked.stderr.contains(warning),
+        "{checked:?}"
+    );
+
+    bridge.configure(idle);
+    bridge.start("--no-stp p2");
+    bridge.wait_for_log(warning);
+    let said = bridge.cli("set port.p2.pvid 20");
+    assert!(
+        said.contains("port.p2.pvid") && !said.contains(warning),
+        "{said}"
+    );
+
+    // An interface may really have such a name.
+    bridge.ip("tuntap add veth* mode tap");
+    assert_eq!(bridge.cli("port add veth* --transient"), "");
+}

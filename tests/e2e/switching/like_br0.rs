@@ -99,3 +99,39 @@ fn it_speaks_ipv6_and_joins_groups() {
         });
     });
 }
+
+#[test]
+fn it_overhears_other_stations_only_while_it_is_promiscuous() {
+    on_both(|machine, [h1, h2]| {
+        h1.ping(h2);
+        let (own, sender, receiver) = (machine.wire_on("br0"), h1.wire(), h2.wire());
+        let overhears = || {
+            sender.send(&frame::numbered(h2.mac, h1.mac, 1));
+            sender.send(&frame::numbered(Mac::BROADCAST, h1.mac, 2));
+            assert_eq!(receiver.numbers_before(2), [1]);
+            own.numbers_before(2) == [1]
+        };
+        assert!(!overhears());
+        machine.ip("link set br0 promisc on");
+        wait_until("br0 overhears", overhears);
+        machine.ip("link set br0 promisc off");
+        wait_until("br0 overhears no more", || !overhears());
+    });
+}
+
+#[test]
+fn it_carries_tagged_frames_and_interfaces_on_top_of_it() {
+    on_both(|machine, [h1, _]| {
+        let (own, far, mac) = (machine.wire_on("br0"), h1.wire(), machine.mac_of("br0"));
+        let inward = frame::tagged(&frame::numbered(mac, h1.mac, 1), 10);
+        far.send(&inward);
+        own.expect_frame(&inward);
+        let outward = frame::tagged(&frame::numbered(h1.mac, mac, 2), 10);
+        own.send(&outward);
+        far.expect_frame(&outward);
+
+        machine.ip("link add upper link br0 up type macvlan\naddress add 10.0.1.100/24 dev upper");
+        h1.ip("address add 10.0.1.1/24 dev eth0");
+        ping(machine, "10.0.1.1");
+    });
+}

@@ -164,3 +164,20 @@ fn addresses_change_at_run_time_and_come_back_when_they_are_lost() {
     assert_eq!(bridge.mac_of("mgmt"), mac);
     assert_eq!(bridge.link_details("mgmt")["mtu"], 1500);
 }
+
+#[test]
+fn show_ports_tells_of_a_listener_that_slows_the_bridge_and_a_macvlan_is_none() {
+    let (mut bridge, [_h1]) = Bridge::with_hosts();
+    bridge.configure("[[port]]\nname = 'mgmt'\nlocal = true");
+    bridge.start("--no-stp p1");
+    let is_warned_of = || {
+        bridge.port_row("mgmt")["warnings"]
+            .to_string()
+            .contains("promiscuous")
+    };
+    bridge.ip("link add upper link mgmt up type macvlan\nlink set mgmt promisc on");
+    wait_until("there is a warning", is_warned_of);
+    bridge.ip("link set mgmt promisc off");
+    assert_eq!(bridge.link_details("mgmt")["promiscuity"], 1);
+    wait_until("the warning goes", || !is_warned_of());
+}

@@ -7,9 +7,12 @@
 use std::io;
 
 use netlink_bindings::rt_link;
-use netlink_socket2::NetlinkSocket;
 
-use crate::{PortSet, clock, kernel::links::Interface, ports::Manager};
+use crate::{
+    PortSet, clock,
+    kernel::{links::Interface, netlink::Netlink},
+    ports::Manager,
+};
 
 impl Manager {
     /// A bridge with no other ports has nothing to wait for.
@@ -42,7 +45,7 @@ pub(super) fn take_charge(interface: &Interface) -> io::Result<()> {
     request
         .encode()
         .push_linkmode(libc::IF_LINK_MODE_DORMANT as u8);
-    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+    Netlink::default().ask(&request).map(drop)
 }
 
 /// The kernel ignores this while the interface has no carrier.
@@ -53,5 +56,5 @@ pub(super) fn set_running(interface: &Interface, is_running: bool) -> io::Result
     };
     let mut request = request(interface);
     request.encode().push_operstate(state as u8);
-    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+    Netlink::default().ask(&request).map(drop)
 }

@@ -6,11 +6,14 @@
 use std::{fs, io, net::IpAddr};
 
 use ipnet::IpNet;
-use netlink_bindings::{rt_addr, rt_link, rt_route};
-use netlink_socket2::NetlinkSocket;
+use netlink_bindings::{rt_addr, rt_link, rt_route, traits::NetlinkRequest};
 
 use super::LocalSettings;
-use crate::{Error, Mac, PortNo, error::Context, kernel::links::Interface};
+use crate::{
+    Error, Mac, PortNo,
+    error::Context,
+    kernel::{links::Interface, netlink::Netlink},
+};
 
 /// No routing daemon has this number in the kernel's rtnetlink.h.
 const PROTOCOL: u8 = 116;
@@ -44,7 +47,7 @@ pub(super) fn change_mac(interface: &Interface, mac: Mac) -> io::Result<()> {
         ..Default::default()
     });
     request.encode().push_address(&mac.0);
-    Ok(NetlinkSocket::new().request(&request)?.recv_ack()?)
+    Netlink::default().ask(&request).map(drop)
 }
 
 /// An address that the interface has.
@@ -56,7 +59,7 @@ struct Held {
 
 pub(super) struct Stack<'a> {
     interface: &'a Interface,
-    netlink: NetlinkSocket,
+    netlink: Netlink,
 }
 
 fn family(is_ipv4: bool) -> u8 {
@@ -78,7 +81,7 @@ impl<'a> Stack<'a> {
     pub fn of(interface: &'a Interface) -> Self {
         Self {
             interface,
-            netlink: NetlinkSocket::new(),
+            netlink: Netlink::default(),
         }
     }
 
@@ -135,8 +138,9 @@ impl<'a> Stack<'a> {
 
     fn held(&mut self) -> io::Result<Vec<Held>> {
         let request = rt_addr::Request::new().op_getaddr_dump(&Default::default());
-        let (mut replies, mut held) = (self.netlink.request(&request)?, Vec::new());
-        while let Some((header, attributes)) = replies.recv().transpose()? {
+        let mut held = Vec::new();
+        for reply in self.netlink.dump(&request)? {
+            let (header, attributes) = rt_addr::OpGetaddrDump::decode_reply(&reply);
             if header.ifa_index == self.interface.index
                 && let Ok(ip) = attributes.get_local().or_else(|_| attributes.get_address())
                 && let Ok(address) = IpNet::new(ip, header.ifa_prefixlen)
@@ -172,13 +176,13 @@ impl<'a> Stack<'a> {
             // Duplicate address detection would keep services from binding until a port forwards.
             IpNet::V6(_) => drop(attributes.push_flags(libc::IFA_F_NODAD)),
         }
-        Ok(self.netlink.request(&request)?.recv_ack()?)
+        self.netlink.ask(&request).map(drop)
     }
 
     fn remove_address(&mut self, address: IpNet) -> io::Result<()> {
         let mut request = rt_addr::Request::new().op_deladdr_do(&self.address_header(address));
         (request.encode().push_local(address.addr())).push_address(address.addr());
-        Ok(self.netlink.request(&request)?.recv_ack()?)
+        self.netlink.ask(&request).map(drop)
     }
 
     fn route_header(is_ipv4: bool) -> rt_route::Rtmsg {
@@ -197,12 +201,12 @@ impl<'a> Stack<'a> {
         (request.encode().push_oif(self.interface.index))
             .push_gateway(gateway)
             .push_priority(METRIC + u32::from(port.get()));
-        Ok(self.netlink.request(&request)?.recv_ack()?)
+        self.netlink.ask(&request).map(drop)
     }
 
     fn remove_gateway(&mut self, is_ipv4: bool) -> io::Result<()> {
         let mut request = rt_route::Request::new().op_delroute_do(&Self::route_header(is_ipv4));
         request.encode().push_oif(self.interface.index);
-        Ok(self.netlink.request(&request)?.recv_ack()?)
+        self.netlink.ask(&request).map(drop)
     }
 }

@@ -21,7 +21,6 @@ use super::Switch;
 
 /// Each protocol that resumes has a slot of its own.
 #[derive(Debug, Clone, Copy)]
-#[allow(dead_code)]
 pub(crate) enum Slot {
     Stp,
     Lmp,

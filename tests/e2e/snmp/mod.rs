@@ -9,6 +9,7 @@ mod exporter;
 mod interfaces;
 mod notifications;
 mod raw;
+mod restart;
 mod sets;
 mod whole_tree;
 

@@ -1,5 +1,7 @@
 //! Config, ConfigAck and ConfigNack (RFC 4204 section 3.1).
 
+use std::time::Duration;
+
 use super::{Channel, Keepalive, Peer};
 use crate::lmp::{
     machine::{
@@ -8,6 +10,9 @@ use crate::lmp::{
     },
     wire::{Body, End, HelloTimers, Message, Proposal},
 };
+
+/// How long a Config that crossed ours may be on its way. A later one is a new start.
+const LONGEST_CROSSING: Duration = Duration::from_secs(1);
 
 impl Channel {
     pub(super) fn propose(&mut self, timers: HelloTimers, out: &mut Outbox) {
@@ -90,7 +95,7 @@ impl Channel {
             return false;
         }
         self.activate(peer, timers, out);
-        self.won_until = Some(out.now + timers.dead.duration());
+        self.won_until = Some(out.now + timers.dead.duration().min(LONGEST_CROSSING));
         true
     }
 

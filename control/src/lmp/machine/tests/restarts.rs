@@ -81,3 +81,10 @@ fn a_fault_that_only_the_neighbour_sees_still_holds_its_port() {
     assert_eq!(pair.links(A)[2], LinkState::RemoteFault);
     assert_eq!(pair.after(10_000).held(A), [3]);
 }
+
+#[test]
+fn the_loser_of_a_contention_that_restarts_does_not_wait_out_a_long_dead_interval() {
+    let mut pair = Pair::new(0, |_, it| it.dead_interval = Millis(20_000)).after(100);
+    pair.restart(A, true);
+    assert_eq!(pair.after(1600).channels(A), [ChannelState::Up; 2]);
+}

@@ -39,10 +39,31 @@ impl PacketSocket {
     pub fn send(&self, ifindex: u32, frame: &[u8]) -> io::Result<()> {
         match self.send_once(ifindex, frame) {
             Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
-                let sent = (self.use_queue(true)).and_then(|()| self.send_once(ifindex, frame));
+                let sent = (self.use_queue(true)).and_then(|()| self.enqueue(ifindex, frame));
                 self.use_queue(false).and(sent)
             }
             sent => sent,
+        }
+    }
+
+    /// A queue reports success even if the driver then drops the frame, as a full tap does. So the
+    /// frame counts only if the kernel still holds it. A doubt costs no more than a second BPDU.
+    fn enqueue(&self, ifindex: u32, frame: &[u8]) -> io::Result<()> {
+        let before = self.bytes_held()?;
+        self.send_once(ifindex, frame)?;
+        match self.bytes_held()? > before {
+            true => Ok(()),
+            false => Err(io::Error::from_raw_os_error(libc::ENOBUFS)),
+        }
+    }
+
+    /// The size of our frames that are in a queue or in a driver's ring.
+    fn bytes_held(&self) -> io::Result<libc::c_int> {
+        let mut bytes: libc::c_int = 0;
+        // SAFETY: this request, which sockets call `SIOCOUTQ`, writes one int.
+        match unsafe { libc::ioctl(self.0.as_raw_fd(), libc::TIOCOUTQ, &raw mut bytes) } {
+            0.. => Ok(bytes),
+            _ => Err(io::Error::last_os_error()),
         }
     }
 
@@ -84,5 +105,63 @@ impl PacketSocket {
             0.. => Ok(()),
             _ => Err(io::Error::last_os_error()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{fs::File, io::Read, os::unix::fs::OpenOptionsExt, process::Command};
+
+    use super::*;
+    use crate::{
+        kernel::{links::Links, netns::PrivateNamespace},
+        lab::output_of,
+    };
+
+    const FRAME: [u8; 60] = [2; 60];
+    const ROOM: usize = 4;
+
+    /// A tap that takes [`ROOM`] frames, and its index.
+    fn small_tap() -> io::Result<(File, u32)> {
+        let mut options = File::options();
+        let tap = (options.read(true).custom_flags(libc::O_NONBLOCK)).open("/dev/net/tun")?;
+        let mut request = [0; size_of::<libc::ifreq>()];
+        request[..2].copy_from_slice(b"vm");
+        let flags = (libc::IFF_TAP | libc::IFF_NO_PI) as u16;
+        request[libc::IFNAMSIZ..][..2].copy_from_slice(&flags.to_ne_bytes());
+        // SAFETY: the request is a live buffer with the size and layout of an `ifreq`.
+        let result = unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, request.as_mut_ptr()) };
+        assert_eq!(result, 0, "{}", io::Error::last_os_error());
+        run(&format!(
+            "ip link set dev vm txqueuelen {ROOM} addrgenmode none"
+        ))?;
+        run("ip link set dev vm up")?;
+        let index = Links::default().named("vm")?.unwrap().index;
+        Ok((tap, index))
+    }
+
+    fn run(line: &str) -> io::Result<()> {
+        let (program, arguments) = line.split_once(' ').unwrap();
+        output_of(Command::new(program).args(arguments.split(' '))).map(drop)
+    }
+
+    #[test]
+    fn a_frame_counts_as_sent_if_it_waits_in_a_queue_but_not_if_it_is_dropped_there() {
+        let namespace = PrivateNamespace::create().expect("this test needs root");
+        let scenario = || {
+            let ((mut tap, index), socket) = (small_tap()?, PacketSocket::open()?);
+            let count_sent = |tries| (0..tries).flat_map(|_| socket.send(index, &FRAME)).count();
+            let sent = count_sent(3 * ROOM);
+            let arrived = std::iter::from_fn(|| tap.read(&mut [0; 2048]).ok()).count();
+            assert!(sent >= ROOM);
+            assert_eq!(arrived, sent);
+
+            // Its burst lets 26 frames on to the full tap, and it keeps the rest.
+            run("tc qdisc add dev vm root tbf rate 8bit burst 1600 limit 100000")?;
+            count_sent(40);
+            assert_eq!(count_sent(10), 10);
+            Ok(())
+        };
+        namespace.enter(scenario).unwrap();
     }
 }

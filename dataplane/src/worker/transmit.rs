@@ -8,7 +8,7 @@ use trestle_ebpf::layout::Lane;
 
 use super::{Buffer, Common, Desc, Pool, TxRings};
 use crate::{
-    DropReason, MAX_PORTS, Mirror, PortNo, PortSet,
+    DropReason, Gate, MAX_PORTS, Mirror, PortNo, PortSet,
     capture::{Direction, Tap},
     counters::{add, count_drops, count_frame},
     drivers::SHORTEST_FRAME,
@@ -289,7 +289,8 @@ impl<'a> Transmitter<'a> {
         } else {
             mirror.received_on
         };
-        if mirrored.contains(port) {
+        let is_shut = || (self.common.tables.shut_by(Gate::Operator)).contains(mirror.to);
+        if mirrored.contains(port) && !is_shut() {
             self.send(mirror.to, frame);
         }
     }

@@ -53,6 +53,24 @@ fn a_blocked_port_never_forwards_behind_a_bpdu_filter() {
 }
 
 #[test]
+fn a_blocked_port_gets_no_mirrored_frames() {
+    let (mut bridge, [h1, h2, analyser]) = Bridge::with_hosts();
+    bridge.start("--no-stp p1 p2 p3");
+    bridge.wait_until_forwarding();
+    bridge.cli("set mirror.to p3 mirror.ingress [\"p1\"] port.p3.stp.blocked true");
+    let [sender, receiver, copies] = [&h1, &h2, &analyser].map(Host::wire);
+    let pass = |number| {
+        let frame = frame::numbered(Mac::BROADCAST, h1.mac, number);
+        sender.send(&frame);
+        receiver.expect_frame(&frame);
+    };
+    pass(1);
+    bridge.cli("set port.p3.stp.blocked false");
+    pass(2);
+    assert_eq!(copies.numbers_before(2), [0; 0]);
+}
+
+#[test]
 fn a_port_that_the_operator_shut_says_so() {
     let (mut bridge, [h1, h2]) = Bridge::with_hosts();
     bridge.configure(

@@ -140,7 +140,7 @@ impl Manager {
         (attachment.offloads)
             .keep_off(&mut self.links, &attachment.interface, &survey.stacking)
             .context(failed("set the offloads of"))?;
-        if self.given_to(index, &survey)?.1.is_empty() {
+        if self.given_to(index, &survey)?.is_empty() {
             self.attach_xdp(spec, attachment)
                 .context(failed("attach XDP to"))?;
         } else {

@@ -62,7 +62,8 @@ impl Given {
 
 /// The way in through the filters.
 struct Inlet {
-    _programs: [Link; 2],
+    before_filters: Option<Link>,
+    _after_filters: Link,
     _chain: Chain,
     /// Newer kernels tie a chain to the interface's name.
     name: String,
@@ -120,12 +121,10 @@ pub(super) fn bypass_warning(given: &Given, why: &str) -> String {
 }
 
 impl Manager {
-    /// The ids of our own programs, and what else the interface has been given.
-    pub(super) fn given_to(&self, index: u32, survey: &Survey) -> Result<(Vec<u32>, Given), Error> {
+    pub(super) fn given_to(&self, index: u32, survey: &Survey) -> Result<Given, Error> {
         let has_own = self.maps.programs.tc_program_ids();
         let own = has_own.context("cannot list our own programs")?;
-        let given = Given::to(index, survey, |id| !own.contains(&id));
-        Ok((own, given))
+        Ok(Given::to(index, survey, |id| !own.contains(&id)))
     }
 
     /// Returns a warning for what cannot hold. It may leave the port's sockets closed.
@@ -137,7 +136,7 @@ impl Manager {
         survey: &Survey,
     ) -> Result<Option<String>, Error> {
         let (index, before) = (attachment.interface.index, attachment.control.summary());
-        let (own, given) = self.given_to(index, survey)?;
+        let given = self.given_to(index, survey)?;
         if given != attachment.control.given {
             attachment.control.refusal = None;
         }
@@ -150,7 +149,7 @@ impl Manager {
         let failed = format!("cannot attach to {}", spec.name);
         self.lead_out(port, attachment).context(&failed)?;
         let bypassed = self.lead_in(attachment, survey).context(&failed)?;
-        self.stay_first(attachment, &own).context(&failed)?;
+        self.stay_first(attachment).context(&failed)?;
         if attachment.control.given.is_empty() && std::mem::take(&mut attachment.control.displaced)
         {
             self.leave_tc(port, spec, attachment)?;
@@ -228,7 +227,8 @@ impl Manager {
         };
         let after = attach(Detour::AfterFilters, near)?;
         attachment.control.inlet = Some(Inlet {
-            _programs: [attach(Detour::BeforeFilters, interface.index)?, after],
+            before_filters: Some(attach(Detour::BeforeFilters, interface.index)?),
+            _after_filters: after,
             _chain: chain,
             name: interface.name.clone(),
             ifbs,
@@ -261,12 +261,13 @@ impl Manager {
     }
 
     /// A program that has been put ahead of ours can end the chain, and ours would never run.
-    fn stay_first(
-        &mut self,
-        attachment: &mut Attachment,
-        own: &[u32],
-    ) -> Result<(), trestle_ebpf::Error> {
+    fn stay_first(&mut self, attachment: &mut Attachment) -> Result<(), trestle_ebpf::Error> {
         let (index, given) = (attachment.interface.index, &attachment.control.given);
+        if given.is_empty() {
+            return Ok(());
+        }
+        // Asked afresh, since a program is loaded when it is first attached.
+        let own = self.maps.programs.tc_program_ids()?;
         let is_behind = |side| {
             let programs = tcx_programs(index, side).unwrap_or_default();
             programs.first().is_some_and(|first| !own.contains(first))
@@ -276,11 +277,16 @@ impl Manager {
             attachment.guard = None;
             attachment.guard = Some(self.maps.programs.attach(Hook::EgressGuard, index)?);
         }
-        let is_bypassed = !given.ingress.is_empty() && attachment.control.inlet.is_none();
-        if is_bypassed && is_behind(Side::Ingress) {
-            attachment.programs.clear();
-            self.close_inlet(attachment)?;
+        if given.ingress.is_empty() || !is_behind(Side::Ingress) {
+            return Ok(());
         }
+        let Some(inlet) = &mut attachment.control.inlet else {
+            attachment.programs.clear();
+            return self.close_inlet(attachment);
+        };
+        inlet.before_filters = None;
+        let first = (self.maps.programs).attach_detour(Detour::BeforeFilters, index)?;
+        inlet.before_filters = Some(first);
         Ok(())
     }
 }

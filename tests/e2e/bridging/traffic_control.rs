@@ -296,3 +296,19 @@ fn a_tcx_program_holds_and_does_not_disable_the_port() {
     let _ = bridge.wire_on("p2").0.send(&broadcast(5, 1));
     assert_eq!(lan.reached_by(1, &broadcast(1, 1)), [2]);
 }
+
+#[test]
+fn bpdus_pass_a_tcx_program_that_is_put_first_later() {
+    let (mut bridge, [host]) = Bridge::with_hosts();
+    let _early = tcx_program(&bridge, "p1", false);
+    bridge.start("p1");
+    wait_until_it_holds(&bridge, "p1", "ingress tcx program");
+    let _late = tcx_program(&bridge, "p1", false);
+    wait_until("the second program is noticed", || {
+        why(&bridge, "p1").matches("tcx program").count() == 2
+    });
+    let mut bpdu = frame::llc(Mac::BRIDGE_GROUP, host.mac, &[0x42, 0x42, 3, 0, 0, 0, 0x80]);
+    bpdu.resize(BANNED_LEN, 0);
+    host.wire().send(&bpdu);
+    bridge.wait_for_counter("p1", "punted/bpdu", 1);
+}

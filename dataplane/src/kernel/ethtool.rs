@@ -57,18 +57,26 @@ fn text(words: &[u32]) -> String {
 
 impl Ethtool {
     pub fn open(interface: &str) -> io::Result<Self> {
-        let mut name = [0; libc::IFNAMSIZ];
-        name[..libc::IFNAMSIZ - 1]
-            .iter_mut()
-            .zip(interface.bytes())
-            .for_each(|(to, byte)| *to = byte as _);
         let socket = socket_with(
             AddressFamily::UNIX,
             SocketType::DGRAM,
             SocketFlags::CLOEXEC,
             None,
         )?;
-        Ok(Self { socket, name })
+        let name = [0; libc::IFNAMSIZ];
+        let mut ethtool = Self { socket, name };
+        ethtool.turn_to(interface);
+        Ok(ethtool)
+    }
+
+    /// Asks about another interface from now on. Opening costs several times as much as asking.
+    pub fn turn_to(&mut self, interface: &str) -> &Self {
+        self.name.fill(0);
+        self.name[..libc::IFNAMSIZ - 1]
+            .iter_mut()
+            .zip(interface.bytes())
+            .for_each(|(to, byte)| *to = byte as _);
+        self
     }
 
     pub fn driver(&self) -> String {

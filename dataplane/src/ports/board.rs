@@ -31,7 +31,7 @@ pub(crate) struct Board {
     tables: Arc<Tables>,
     ports: Mutex<BTreeMap<PortNo, (PortInfo, Sighting)>>,
     warnings: Mutex<BTreeMap<PortNo, Vec<String>>>,
-    /// The index and name of each interface that has no link to another.
+    /// The index and name of each interface that has no link to one with another index.
     unlinked: Mutex<BTreeMap<PortNo, (u32, String)>>,
     changed: (Sender<()>, Receiver<()>),
 }
@@ -90,8 +90,8 @@ impl Board {
     pub fn watch_carrier(&self, port: PortNo, interface: &Interface) {
         let mut unlinked = self.unlinked.lock();
         match interface.peer {
-            Some(_) => unlinked.remove(&port),
-            None => unlinked.insert(port, (interface.index, interface.name.clone())),
+            Some((peer, _)) if peer != interface.index => unlinked.remove(&port),
+            _ => unlinked.insert(port, (interface.index, interface.name.clone())),
         };
     }
 

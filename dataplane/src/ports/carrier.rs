@@ -1,7 +1,8 @@
 //! Asks for the carrier of the ports whose loss of it the kernel is slow to announce.
 //!
 //! net/core/link_watch.c passes on such events once a second for the whole machine. It makes an
-//! exception only for an interface that has a link to another, as a veth or a VLAN has.
+//! exception only for an interface that has a link to one with another index, as a VLAN has. A veth
+//! whose far end is in another namespace may well have the same index there.
 
 use std::{io, time::Duration};
 
@@ -20,6 +21,9 @@ const IDLE_PERIOD: Duration = Duration::from_millis(500);
 /// Runs until `stop` is disconnected, and calls `changed` after each loss.
 pub(crate) fn watch_carriers(board: &Board, stop: &Receiver<()>, changed: impl Fn()) {
     let (mut links, mut period) = (Links::default(), PERIOD);
+    // Both sockets are opened now, so that a later lack of descriptors cannot hide a loss.
+    let mut ethtool = Ethtool::open("lo").ok();
+    let _ = links.named("lo");
     while stop.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
         let watched = board.slow_to_announce();
         period = if watched.is_empty() {
@@ -28,7 +32,8 @@ pub(crate) fn watch_carriers(board: &Board, stop: &Receiver<()>, changed: impl F
             PERIOD
         };
         for (index, name) in watched {
-            if let Ok(Some(interface)) = without_carrier(&mut links, index, &name) {
+            let ethtool = ethtool.as_mut().map(|it| it.turn_to(&name));
+            if let Ok(Some(interface)) = without_carrier(&mut links, ethtool, index) {
                 board.announce(&interface);
                 changed();
             }
@@ -37,8 +42,12 @@ pub(crate) fn watch_carriers(board: &Board, stop: &Receiver<()>, changed: impl F
 }
 
 /// ethtool is asked first, since netlink makes some drivers read all their counters from the NIC.
-fn without_carrier(links: &mut Links, index: u32, name: &str) -> io::Result<Option<Interface>> {
-    if (Ethtool::open(name).and_then(|it| it.has_link())).unwrap_or(false) {
+fn without_carrier(
+    links: &mut Links,
+    ethtool: Option<&Ethtool>,
+    index: u32,
+) -> io::Result<Option<Interface>> {
+    if ethtool.is_some_and(|it| it.has_link().unwrap_or(false)) {
         return Ok(None);
     }
     Ok(links.numbered(index, None)?.filter(|it| !it.link_up))
@@ -78,8 +87,15 @@ mod tests {
                 ..unseen(number, &PortSpec::default())
             };
             board.publish(info, Sighting::of(&nic()));
+            let index = nic().index;
+            for (peer, is_asked) in [(index + 1, false), (index, true)] {
+                let peer = Some((peer, Some(0)));
+                board.watch_carrier(number, &Interface { peer, ..nic() });
+                assert_eq!(board.slow_to_announce().len(), usize::from(is_asked));
+            }
             board.watch_carrier(number, &nic());
-            assert!(without_carrier(&mut Links::default(), nic().index, "nic")?.is_none());
+            let ethtool = Ethtool::open("nic")?;
+            assert!(without_carrier(&mut Links::default(), Some(&ethtool), index)?.is_none());
 
             ip("link set dev b down")?;
             let (stop, stopped) = bounded(1);

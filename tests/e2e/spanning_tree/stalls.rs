@@ -61,10 +61,14 @@ fn a_stopped_worker_loses_the_lease_and_drops_what_waited() {
 
 #[test]
 fn a_stopped_control_loop_loses_the_lease() {
-    // The supervisor kills it, but cannot replace a process that a debugger has not let go.
-    let [_, b, _] =
-        &stall_until_the_neighbour_gives_up(|b| HeldThread::new(b.control_id()), |_, _| ());
-    expect_new_control_process(b);
+    // The supervisor's main thread is held too, or it might replace the process before `c` gives up.
+    stall_until_the_neighbour_gives_up(
+        |b| [b.id(), b.control_id()].map(HeldThread::new),
+        |b, [supervisor, _control]| {
+            drop(supervisor);
+            b.wait_for_log("the new control process has taken over");
+        },
+    );
 }
 
 #[test]

@@ -161,6 +161,16 @@ impl Bridge {
         }
     }
 
+    /// How long the bridge may go on forwarding without another round, given that failure. The
+    /// neighbour gives up two hello times after the first BPDU that it misses.
+    pub fn safe_term(&self, number: PortNo, failing_for: Duration) -> Option<Duration> {
+        let port = self.ports.iter().find(|port| port.number() == number)?;
+        let hello = self.config.hello_time;
+        // With less than half a hello time left, this very round stops the port.
+        (port.role == Role::Designated && port.learn && !port.oper_edge)
+            .then(|| (hello * 7 / 4).saturating_sub(failing_for).max(hello / 2))
+    }
+
     pub fn handle_frame(&mut self, number: PortNo, frame: &[u8]) {
         let Some(port) = self.port_mut(number) else {
             return;

@@ -90,7 +90,11 @@ impl Driver {
     pub fn step(&mut self) -> Option<Duration> {
         let clock = boot_clock();
         self.bridge.advance(clock);
-        self.renew_lease(clock);
+        let injector = &self.switch.injector;
+        let failing: Vec<_> = (PortSet::ALL.iter())
+            .filter_map(|port| Some((port, injector.bpdus_failing_for(port)?)))
+            .collect();
+        self.renew_lease(clock, &failing);
         self.notice_overrides();
         // A gate moves before word of the change arrives, and moves back if the change fails.
         let shut = [Gate::Operator, Gate::Lmp].map(|gate| self.switch.tables().shut_by(gate));
@@ -106,10 +110,8 @@ impl Driver {
                 self.bridge.handle_frame(port, &frame);
             }
         }
-        for port in PortSet::ALL.iter() {
-            if let Some(time) = self.switch.injector.bpdus_failing_for(port) {
-                self.bridge.handle_send_failure(port, time);
-            }
+        for (port, time) in failing {
+            self.bridge.handle_send_failure(port, time);
         }
 
         let outcome = self.bridge.settle();
@@ -133,14 +135,15 @@ impl Driver {
 
     /// The lease runs from the last moment by which every BPDU had left. A BPDU is due a hello
     /// time after the last, so it still ends half a hello time before any neighbour gives up.
-    fn renew_lease(&mut self, clock: Duration) {
+    fn renew_lease(&mut self, clock: Duration, failing: &[(PortNo, Duration)]) {
         let (tables, backlog) = (self.switch.tables(), self.switch.injector.backlog());
         tables.heartbeat(self.lease());
         let term = match backlog {
             Some(waited) if self.stalled && waited > PROMPT => Duration::ZERO,
             _ => self.lease().saturating_sub(backlog.unwrap_or_default()),
         };
-        let held = tables.renew_lease(term);
+        let limits = (failing.iter()).filter_map(|&(port, time)| self.bridge.safe_term(port, time));
+        let held = tables.renew_lease(limits.fold(term, Duration::min));
         let had_run = std::mem::replace(&mut self.has_run, true);
         let was_stalled = std::mem::replace(&mut self.stalled, term.is_zero());
         self.outdated |= was_stalled != self.stalled;
@@ -199,7 +202,7 @@ impl Driver {
         let configured = config.port(&port.name)?;
         let settings = &configured.stp;
         let bpdu_filter = settings.bpdu_filter || port.local;
-        let [by_operator, by_lmp] = self.shut.map(|ports| ports.contains(port.number));
+        let by_operator = self.shut[0].contains(port.number);
         Some(Link {
             name: port.name.clone(),
             address: port.bpdu_source(),
@@ -207,7 +210,7 @@ impl Driver {
             downs: port.link_downs,
             shut: !configured.enabled || (by_operator && !settings.blocked),
             stalled: self.stalled && config.stp.enabled && !bpdu_filter,
-            held: self.switch.is_held(port.number) || by_lmp,
+            held: self.switch.is_held(port.number),
             mirrors: self
                 .switch
                 .policy()

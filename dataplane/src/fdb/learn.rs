@@ -14,8 +14,6 @@ pub enum Learned {
     Nothing,
     NewStation,
     MovedFrom(PortNo),
-    /// The address is this local port's, and stays there.
-    BelongsTo(PortNo),
     TableFull,
     PortFull,
 }

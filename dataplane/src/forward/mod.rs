@@ -72,7 +72,8 @@ impl<S: Stations> View<'_, S> {
         let source = StationKey::new(vlan, header.source);
         let owner = self.rules.owner(header.source, vlan);
         if let Some(owner) = owner.filter(|owner| *owner != ingress) {
-            taught(source, Learned::BelongsTo(owner));
+            // It is reported as a move, though the address stays where it belongs.
+            taught(source, Learned::MovedFrom(owner));
         } else if settings.learning {
             taught(
                 source,

@@ -304,11 +304,9 @@ impl Worker<'_> {
             Learned::NewStation => add(&counters.learned, 1),
             Learned::TableFull => add(&counters.fdb_full, 1),
             Learned::PortFull => add(&counters.address_limit, 1),
-            Learned::MovedFrom(from) | Learned::BelongsTo(from) => {
-                add(
-                    &counters.moved,
-                    (learned == Learned::MovedFrom(from)).into(),
-                );
+            Learned::MovedFrom(from) => {
+                let stays = self.rules.owner(station.address(), station.vlan()) == Some(from);
+                add(&counters.moved, (!stays).into());
                 // A full queue holds evidence enough.
                 let _ = self.common.moves.push(Move {
                     station,

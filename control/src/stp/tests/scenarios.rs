@@ -72,6 +72,10 @@ fn a_port_whose_bpdus_cannot_leave_stops_before_its_neighbour_opens() {
         campus.edit(B, |site| {
             site.bridge.handle_send_failure(number(bc[0].1), waited)
         });
+        // Were this round the last, the lease would still end before the neighbour gives up.
+        let term = campus.site(B).bridge.safe_term(number(bc[0].1), waited);
+        assert_eq!(term.is_some(), campus.port(bc[0]).state() == Forwarding);
+        assert!(term.is_none_or(|term| waited + term < Duration::from_secs(4)));
         campus.run(250);
     }
     let states = |campus: &Campus| bc.map(|end| campus.port(end).state());

@@ -16,6 +16,8 @@ use toml_parser::{Source, lexer::TokenKind};
 const MAX_WORDS: usize = 1_300_000;
 /// Enough for every table that has a limit to be full at once.
 const MAX_TABLES: usize = 40_000;
+/// Each level takes room on the stack. The parser limits brackets and dots, but not their product.
+const MAX_DEPTH: usize = 100;
 
 /// What is wrong at an offset into the text.
 pub(super) enum Refusal {
@@ -86,6 +88,7 @@ impl<'a> Document<'a> {
 
 /// One TOML value, such as a list.
 pub(crate) fn value(text: &str) -> Option<Value> {
+    Document::new(text).ok()?;
     Some(as_typed(text, DeValue::parse(text).ok()?))
 }
 
@@ -173,8 +176,10 @@ fn tokens(text: &str) -> impl Iterator<Item = (TokenKind, Range<usize>)> {
 struct Size<'a> {
     words: usize,
     tables: usize,
-    /// Of brackets and braces.
+    /// How many brackets, braces and dots lead to this token.
     depth: usize,
+    /// The depth just inside each open bracket or brace.
+    open: Vec<usize>,
     /// Where this line's first token starts, and the tables before it.
     line: Option<(usize, usize)>,
     last_header: &'a str,
@@ -188,10 +193,11 @@ impl<'a> Size<'a> {
             TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket => {
                 self.tables += 1;
                 self.depth += 1;
+                self.open.push(self.depth);
             }
             TokenKind::RightSquareBracket | TokenKind::RightCurlyBracket => {
-                self.depth = self.depth.saturating_sub(1);
-                if self.depth == 0 && text[start..].starts_with('[') {
+                self.depth = self.open.pop().map_or(0, |inside| inside - 1);
+                if self.open.is_empty() && text[start..].starts_with('[') {
                     // `[[snmp.user]]` once more adds one row, and no table above it.
                     let header = &text[start..span.end];
                     if header == self.last_header {
@@ -200,8 +206,12 @@ impl<'a> Size<'a> {
                     self.last_header = header;
                 }
             }
-            TokenKind::Dot => self.tables += 1,
-            TokenKind::Newline if self.depth == 0 => self.line = None,
+            TokenKind::Dot => {
+                self.tables += 1;
+                self.depth += 1;
+            }
+            TokenKind::Comma => self.depth = self.open.last().copied().unwrap_or(0),
+            TokenKind::Newline if self.open.is_empty() => (self.line, self.depth) = (None, 0),
             // A string may be a list with commas, and any escape may stand for one.
             _ if kind.encoding().is_some() => {
                 self.words += 2 * text[span].matches([',', '\\']).count()
@@ -216,6 +226,11 @@ impl<'a> Size<'a> {
         } else if self.tables > MAX_TABLES {
             Err(format!(
                 "the file has more than the limit of {MAX_TABLES} tables and lists; remove some"
+            ))
+        } else if self.depth > MAX_DEPTH {
+            Err(format!(
+                "tables and lists are nested more than {MAX_DEPTH} deep; \
+                 look for a missing bracket or quote"
             ))
         } else {
             Ok(())

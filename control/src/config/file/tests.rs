@@ -249,6 +249,21 @@ fn each_limit_is_allowed_and_one_more_is_refused() {
 }
 
 #[test]
+fn deep_nesting_is_refused_before_it_can_overflow_the_stack() {
+    let table = format!("{{ {}a = ", "a.".repeat(70));
+    let deep = format!("{}1{}", table.repeat(70), "}".repeat(70));
+    assert!(fault(&format!("x = {deep}")).contains("nested more than 100 deep"));
+    assert_eq!(crate::config::document::value(&deep), None);
+
+    // Dots that stand side by side do not add up.
+    let rows = (1..=200).map(|id| format!("{{ id = {id}.0 }},"));
+    let vlans = format!("vlan = [{}]\n", String::from_iter(rows));
+    let statics =
+        (0..200).map(|n| format!("[[static]]\naddress = '0200{n:08x}'\nports = []\nvlan = 1.0\n"));
+    assert!(parsed((vlans + &String::from_iter(statics)).as_bytes()).is_ok());
+}
+
+#[test]
 fn a_file_of_8_mib_is_read_and_one_byte_more_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     file.as_file().set_len(8 << 20).unwrap();

@@ -13,6 +13,7 @@ use std::{
 use rustix::{
     fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create},
     mm::{MapFlags, ProtFlags, mmap},
+    process::{Resource, getrlimit},
 };
 use serde::{Serialize, de::DeserializeOwned};
 use tracing::warn;
@@ -41,10 +42,14 @@ pub(crate) enum Slot {
     Vitals,
 }
 
+/// `Vitals` stays the last.
+const SLOTS: u64 = Slot::Vitals as u64 + 1;
 /// The file is sparse, so room costs nothing.
-const HALF_BYTES: u64 = 1 << 30;
+const MAX_HALF_BYTES: u64 = 1 << 30;
 /// The room for one slot's counters. It is a whole number of pages on any machine.
 const COUNTER_BYTES: usize = 1 << 16;
+/// The headers and the counters come before it.
+const FIRST_HALF: u64 = (1 + SLOTS) * COUNTER_BYTES as u64;
 /// The length of what is stored, with the half that holds it in the lowest bit.
 type Header = [u8; 8];
 
@@ -60,19 +65,31 @@ impl Slot {
     fn counters_offset(self) -> u64 {
         (1 + self as u64) * COUNTER_BYTES as u64
     }
-
-    fn offset(self, half: u64) -> u64 {
-        (1 + self as u64 * 2 + half) * HALF_BYTES
-    }
 }
 
 impl Checkpoints {
-    /// It is sealed, so that the control process cannot cut it short under the supervisor.
+    /// The kernel kills a process that writes beyond `ulimit -f`, even in memory.
     pub fn create() -> io::Result<Self> {
+        Self::within(getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX))
+    }
+
+    /// It is sealed, so that the control process cannot cut it short under the supervisor.
+    fn within(limit: u64) -> io::Result<Self> {
+        if limit <= FIRST_HALF {
+            let cause = "the limit on the size of files is too low; raise it with `ulimit -f`";
+            return Err(io::Error::other(cause));
+        }
         let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-        let file = memfd_create("trestle-checkpoints", flags)?;
-        fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::SEAL)?;
-        Ok(Self(file.into()))
+        let file = File::from(memfd_create("trestle-checkpoints", flags)?);
+        file.set_len(limit.min(FIRST_HALF + 2 * SLOTS * MAX_HALF_BYTES))?;
+        fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::GROW | SealFlags::SEAL)?;
+        Ok(Self(file))
+    }
+
+    /// Where a half starts, and how long it is.
+    fn place(&self, slot: Slot, half: u64) -> io::Result<(u64, u64)> {
+        let room = self.0.metadata()?.len().saturating_sub(FIRST_HALF) / (2 * SLOTS);
+        Ok((FIRST_HALF + (slot as u64 * 2 + half) * room, room))
     }
 
     fn header(&self, slot: Slot) -> u64 {
@@ -93,19 +110,21 @@ impl Checkpoints {
 
     fn write_at(&self, slot: Slot, half: u64, start: u64, bytes: &[u8]) -> io::Result<()> {
         let length = start + bytes.len() as u64;
-        if length > HALF_BYTES {
+        let (offset, room) = self.place(slot, half)?;
+        if length > room {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
-        self.0.write_all_at(bytes, slot.offset(half) + start)?;
+        self.0.write_all_at(bytes, offset + start)?;
         let header = (length << 1 | half).to_le_bytes();
         self.0.write_all_at(&header, slot.header_offset())
     }
 
     pub fn read(&self, slot: Slot) -> Option<Vec<u8>> {
         let header = self.header(slot);
-        let length = Some(header >> 1).filter(|length| (1..=HALF_BYTES).contains(length))?;
+        let (offset, room) = self.place(slot, header & 1).ok()?;
+        let length = Some(header >> 1).filter(|length| (1..=room).contains(length))?;
         let mut bytes = vec![0; length as usize];
-        let read = self.0.read_exact_at(&mut bytes, slot.offset(header & 1));
+        let read = self.0.read_exact_at(&mut bytes, offset);
         read.ok().map(|()| bytes)
     }
 
@@ -123,12 +142,10 @@ impl Checkpoints {
 
     fn map(&self, slot: Slot) -> io::Result<&'static [AtomicU64; COUNTER_BYTES / 8]> {
         let offset = slot.counters_offset();
-        // Makes the file long enough. No counter reaches the last byte.
-        (self.0).write_all_at(&[0], offset + COUNTER_BYTES as u64 - 1)?;
         let (anywhere, access) = (std::ptr::null_mut(), ProtFlags::READ | ProtFlags::WRITE);
         let shared = MapFlags::SHARED;
         // SAFETY: the kernel picks an unused, page-aligned address. The mapping is never undone,
-        // the file never shrinks, and any bytes are valid atomics.
+        // the file is made long enough and never shrinks, and any bytes are valid atomics.
         Ok(unsafe { &*mmap(anywhere, COUNTER_BYTES, access, shared, &self.0, offset)?.cast() })
     }
 }
@@ -205,21 +222,37 @@ mod tests {
 
     #[test]
     fn each_slot_gives_its_last_whole_checkpoint() {
-        let checkpoints = Checkpoints(tempfile::tempfile().unwrap());
+        let checkpoints = Checkpoints::create().unwrap();
         checkpoints.write(Slot::Lmp, b"other").unwrap();
         assert_eq!(checkpoints.read(Slot::Stp), None);
         checkpoints.write(Slot::Stp, b"the first").unwrap();
         checkpoints.write(Slot::Stp, b"second").unwrap();
 
-        let unused_half = Slot::Stp.offset(!checkpoints.header(Slot::Stp) & 1);
+        let unused = !checkpoints.header(Slot::Stp) & 1;
+        let (unused_half, _) = checkpoints.place(Slot::Stp, unused).unwrap();
         checkpoints.0.write_all_at(b"thi", unused_half).unwrap();
         assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"second");
         assert_eq!(checkpoints.read(Slot::Lmp).unwrap(), b"other");
     }
 
     #[test]
+    fn the_slots_share_what_a_limit_on_file_size_leaves() {
+        let limit = FIRST_HALF + 2 * SLOTS * 3;
+        let checkpoints = Checkpoints::within(limit).unwrap();
+        for bytes in [b"one", b"two"] {
+            checkpoints.write(Slot::Vitals, bytes).unwrap();
+        }
+        checkpoints.write(Slot::Log, b"log").unwrap();
+        assert!(checkpoints.append(Slot::Log, b"s").is_err());
+        assert_eq!(checkpoints.read(Slot::Vitals).unwrap(), b"two");
+        assert_eq!(checkpoints.read(Slot::Log).unwrap(), b"log");
+        assert_eq!(checkpoints.0.metadata().unwrap().len(), limit);
+        assert!(Checkpoints::within(FIRST_HALF).is_err());
+    }
+
+    #[test]
     fn what_is_appended_stays_until_the_next_write() {
-        let checkpoints = Checkpoints(tempfile::tempfile().unwrap());
+        let checkpoints = Checkpoints::create().unwrap();
         checkpoints.append(Slot::Stp, b"a").unwrap();
         checkpoints.append(Slot::Stp, b"b").unwrap();
         assert_eq!(checkpoints.read(Slot::Stp).unwrap(), b"ab");
@@ -230,7 +263,7 @@ mod tests {
 
     #[test]
     fn counters_go_on_from_where_they_were_left() {
-        let checkpoints = Checkpoints(tempfile::tempfile().unwrap());
+        let checkpoints = Checkpoints::create().unwrap();
         let [_, second] = checkpoints.counters(Slot::Snmp);
         second.add();
         second.add();

@@ -41,6 +41,8 @@ const PAUSE_AFTER_TABLE: Duration = Duration::from_millis(10);
 /// A checkpoint that would only move timers waits this long. A successor floods until its first
 /// query has been answered, so it can do without them.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+/// One for rows that change no table waits this long for each membership, since it writes them all.
+const CHECKPOINT_WAIT_PER_ROW: Duration = Duration::from_micros(15);
 
 pub struct Snooping {
     switch: Arc<Switch>,
@@ -90,6 +92,7 @@ impl Snooping {
         // After a restart the data plane has what is left of the last table.
         let mut published = (self.switch.control_restarts() == 0).then(Multicast::default);
         let (mut kept, mut is_kept) = (Instant::now(), true);
+        let mut kept_rows = rows_of(&self.machine.lock());
         let mut first = None;
         loop {
             let config = self.switch.config().snooping.clone();
@@ -98,7 +101,7 @@ impl Snooping {
             machine.configure(config);
             let overrun = PortSet(self.overrun.swap(0, Relaxed));
             let doubtful = doubts.poll(&self.switch, Instant::now(), overrun);
-            let rows = rows_of(&machine);
+            let rows_before = rows_of(&machine);
             machine.catch_up(self.ports(), doubtful, |machine| {
                 for event in first.into_iter().chain(queue.try_iter().take(QUEUE_LENGTH)) {
                     if let Event::Frame(punt) = event {
@@ -110,10 +113,14 @@ impl Snooping {
             machine.handle_timeout(Instant::now());
             let (table, deadline) = (machine.poll_table(), machine.poll_timeout());
             let table = table.filter(|table| Some(table) != published.as_ref());
-            let is_due = !is_kept && kept.elapsed() >= CHECKPOINT_INTERVAL;
-            let has_changed = table.is_some() || rows != rows_of(&machine);
-            if has_changed || is_due {
-                (kept, is_kept) = (Instant::now(), true);
+            let rows = rows_of(&machine);
+            let has_changed = table.is_some() || rows != rows_before;
+            let is_due = match rows == kept_rows {
+                true => !is_kept && kept.elapsed() >= CHECKPOINT_INTERVAL,
+                false => kept.elapsed() >= CHECKPOINT_WAIT_PER_ROW * machine.memberships() as u32,
+            };
+            if table.is_some() || is_due {
+                (kept, is_kept, kept_rows) = (Instant::now(), true, rows);
                 let checkpoint = Checkpoint::of(&machine, kept, boot_clock());
                 self.switch.keep(Slot::Snooping, &checkpoint);
             }

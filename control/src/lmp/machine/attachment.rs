@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, net::Ipv4Addr};
 
+use trestle_dataplane::PortNo;
+
 use super::{Channel, ChannelState, Node, TeLink};
 
 impl Node {
@@ -59,25 +61,24 @@ impl Node {
             let mut silent = self.primaries().filter(|it| it.neighbor().is_none());
             let may_answer =
                 silent.any(|it| it.settings.is_usable() && link.config.may_use(it.id()));
-            (link
-                .found_neighbor
-                .filter(|it| may_answer || candidates.contains(it)))
-            .or(candidates
-                .first()
-                .copied()
-                .filter(|_| candidates.len() == 1))
+            let mut known = link.introduced.into_iter().chain(link.found_neighbor);
+            let only = candidates.first().filter(|_| candidates.len() == 1);
+            (known.find(|it| may_answer || candidates.contains(it))).or(only.copied())
         })
     }
 
-    /// A Test from `sender` arrived on one of the TE link's ports.
-    pub(super) fn handle_introduction(&mut self, id: u32, sender: Ipv4Addr) {
+    /// A Test from `sender` arrived on `port`, which is one of the TE link's.
+    pub(super) fn handle_introduction(&mut self, id: u32, port: PortNo, sender: Ipv4Addr) {
+        if let Some(cable) = (self.te_links.get_mut(&id)).and_then(|it| it.links.get_mut(&port)) {
+            cable.last_sender = Some(sender);
+        }
         let link = &self.te_links[&id];
         if link.neighbor != Some(sender)
-            && link.is_open_to_another_neighbor()
+            && link.may_move_to(sender)
             && self.candidates(link, &self.neighbors()).contains(&sender)
             && let Some(link) = self.te_links.get_mut(&id)
         {
-            link.found_neighbor = Some(sender);
+            link.introduced = Some(sender);
         }
     }
 

@@ -218,7 +218,7 @@ impl Node {
             (_, Err(_)) => self.drops.malformed += 1,
             (Some(owner), Ok(message)) => {
                 if is_test {
-                    self.handle_introduction(owner, sender);
+                    self.handle_introduction(owner, port, sender);
                 }
                 let was_used = self.handle_test(owner, port, &message, length).is_some();
                 self.drops.unexpected += u64::from(!was_used);

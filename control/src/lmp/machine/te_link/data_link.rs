@@ -1,5 +1,7 @@
 //! One data link: a bridge port, and what is known of its far end (RFC 4204 section 11.3).
 
+use std::net::Ipv4Addr;
+
 use serde::{Deserialize, Serialize};
 use trestle_dataplane::PortInfo;
 
@@ -27,6 +29,8 @@ pub struct DataLink {
     /// The neighbour's last answer to our LinkSummary covered this link and had no objection.
     pub agreed: bool,
     pub reported: LinkState,
+    /// The node whose Test last came over this cable.
+    pub last_sender: Option<Ipv4Addr>,
 }
 
 impl DataLink {
@@ -37,6 +41,7 @@ impl DataLink {
             findings: Findings::default(),
             agreed: false,
             reported: LinkState::Disabled,
+            last_sender: None,
         }
     }
 

@@ -3,7 +3,10 @@
 //! Every Test bears its sender's node ID, but a round needs both ends to have chosen each other
 //! already. Until they have, a TE link sends Tests that belong to no round.
 
-use std::time::{Duration, Instant};
+use std::{
+    net::Ipv4Addr,
+    time::{Duration, Instant},
+};
 
 use super::{DataLink, TeLink};
 use crate::lmp::wire::{Body, Message};
@@ -30,18 +33,22 @@ impl TeLink {
         }
     }
 
-    /// One stray cable does not take a TE link from a neighbour that the others reach.
-    pub fn is_open_to_another_neighbor(&self) -> bool {
+    /// One stray cable does not take a TE link from a neighbour that the others reach, or
+    /// reached before that neighbour went away.
+    pub fn may_move_to(&self, sender: Ipv4Addr) -> bool {
         let reaches = |link: &DataLink| {
             link.findings.transmit.is_joined() || link.findings.receive.is_joined()
         };
+        let is_proved = self.neighbor.is_some() && self.neighbor == self.found_neighbor;
+        let moved = (self.links.values()).filter(|it| it.last_sender == Some(sender));
         self.config.neighbor.is_none()
             && (self.channel.is_none() || !self.links.values().any(reaches))
+            && (!is_proved || 2 * moved.count() > self.links.len())
     }
 
     pub fn confirm_neighbor_if(&mut self, is_proved: bool) {
         if is_proved {
-            self.found_neighbor = self.neighbor;
+            (self.found_neighbor, self.introduced) = (self.neighbor, None);
         }
     }
 }

@@ -44,6 +44,8 @@ pub(super) struct TeLink {
     pub neighbor: Option<Ipv4Addr>,
     /// The neighbour that its cables were last shown to reach.
     pub found_neighbor: Option<Ipv4Addr>,
+    /// A neighbour that is being tried because its Tests arrive, and that no round has proved yet.
+    pub introduced: Option<Ipv4Addr>,
     /// It names no neighbour and has no channel, though the node has one.
     pub is_adrift: bool,
     /// Empty while the TE link is switched off.
@@ -75,6 +77,7 @@ impl TeLink {
             config: TeLinkConfig::default(),
             neighbor: None,
             found_neighbor: None,
+            introduced: None,
             is_adrift: false,
             links: BTreeMap::new(),
             channel: None,
@@ -153,6 +156,7 @@ impl TeLink {
                 rejected: link.findings.rejected,
                 ..Findings::default()
             };
+            link.last_sender = None;
         }
         self.tester.forget(port);
         self.listener.iter_mut().for_each(|it| it.forget(port));
@@ -223,6 +227,13 @@ impl TeLink {
     fn handle_refusal(&mut self) {
         self.refused = true;
         self.learned_id = None;
+        // No round will ever overturn what was found with the neighbour that it had before.
+        if (self.config.neighbor.zip(self.found_neighbor)).is_some_and(|(named, was)| named != was)
+        {
+            for port in Vec::from_iter(self.links.keys().copied()) {
+                self.forget_cable(port);
+            }
+        }
     }
 
     /// Whether a message that names no TE link belongs to a procedure of this one.

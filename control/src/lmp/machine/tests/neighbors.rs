@@ -137,3 +137,54 @@ fn a_stray_cable_moves_neither_a_te_link_that_works_nor_one_that_names_its_neigh
         assert_eq!(trio.held(A), [2]);
     }
 }
+
+/// A has one TE link, which has verified `p1` with B. Its `p2` strays to C, which keeps calling.
+fn with_stray_cable() -> Pair {
+    let mut trio = trio(0, C, "enforce = true");
+    trio.edit(A, |it| {
+        it.te_links.truncate(1);
+        it.te_links[0].ports.push("p2".into());
+    });
+    trio.run(2000);
+    connect(&mut trio, C, true);
+    trio.after(5000)
+}
+
+#[test]
+fn a_stray_cable_does_not_take_a_te_link_whose_neighbour_is_away() {
+    let absences: [fn(&mut Pair); 4] = [
+        |_| {},
+        |trio| trio.restart(A, true),
+        |trio| trio.restart_with(A, |node| Memory::of(&node.found_neighbors())),
+        |trio| trio.set_carrier(A, 1, false),
+    ];
+    for (case, absence) in absences.into_iter().enumerate() {
+        let mut trio = with_stray_cable();
+        assert_eq!(trio.held(A), [2]);
+        connect(&mut trio, B, false);
+        absence(&mut trio);
+        trio.run(10_000);
+        assert_eq!(bound(&trio), [Some(host(B).node_id)], "case {case}");
+        assert!(trio.held(A).contains(&2), "case {case}");
+        trio.set_carrier(A, 1, true);
+        connect(&mut trio, B, true);
+        assert_eq!(trio.after(8000).held(A), [2], "case {case}");
+    }
+}
+
+#[test]
+fn a_te_link_follows_its_cables_to_another_neighbour() {
+    let mut trio = with_stray_cable();
+    trio.edit(A, |it| it.te_links[0].ports = vec!["p2".into()]);
+    trio.run(8000);
+    assert_eq!(bound(&trio), [Some(host(C).node_id)]);
+    assert!(trio.held(A).is_empty());
+}
+
+#[test]
+fn cables_verified_with_one_neighbour_do_not_count_once_another_disowns_them() {
+    let mut trio = with_stray_cable();
+    trio.edit(C, |it| it.te_links.clear());
+    trio.edit(A, |it| it.te_links[0].neighbor = Some(host(C).node_id));
+    assert_eq!(trio.after(5000).held(A), [1, 2]);
+}

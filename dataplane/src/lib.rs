@@ -53,7 +53,7 @@ pub use policy::{DEFAULT_VLAN, Mirror, Policy, PortPolicy, StaticEntry, VlanMemb
 pub use port::{Datapath, MAX_PORTS, PortInfo, PortMode, PortNo, PortSet, PortSpec, PortState};
 pub use ports::{
     Inspection, LocalSettings, MAX_MTU, check_port, ethernet_interfaces, inspect, interface_exists,
-    interface_index, interface_numbering,
+    interface_index, interface_numbering, named_twice,
 };
 pub use ports::{Surroundings, surroundings};
 pub use punt::{Punt, PuntKind, Punts};

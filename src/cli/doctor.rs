@@ -5,11 +5,13 @@ mod machine;
 mod port;
 mod surroundings;
 
+use std::collections::BTreeMap;
+
 use anyhow::ensure;
 use clap::Args;
 use serde_json::json;
 use trestle_control::{command::Client, report::Report};
-use trestle_dataplane::{ethernet_interfaces, interface_index};
+use trestle_dataplane::{ethernet_interfaces, interface_index, named_twice};
 
 use self::finding::{Finding, Status};
 
@@ -38,12 +40,18 @@ impl Doctor {
         let running = running.unwrap_or_default();
 
         let mut findings = machine::examine();
+        let mut first_names = BTreeMap::new();
         for name in &names {
             let mut rows = running.as_array().into_iter().flatten();
             // The bridge may know the interface by another of its names.
             let index = interface_index(name).ok().flatten();
             let row = rows.find(|row| row["ifindex"] == json!(index) && row["mode"].is_object());
-            findings.extend(port::examine(name, row).into_iter().map(|mut finding| {
+            let first = index.map(|index| *first_names.entry(index).or_insert(name));
+            let found = match first.filter(|first| *first != name) {
+                Some(first) => vec![Finding::fail("usable", named_twice(first, name))],
+                None => port::examine(name, row),
+            };
+            findings.extend(found.into_iter().map(|mut finding| {
                 finding.port = Some(name.clone());
                 // Nobody has asked to bridge it: it may well be the machine's own link.
                 if is_survey && finding.status == Status::Fail {

@@ -2,9 +2,13 @@
 
 use anyhow::{anyhow, bail, ensure};
 use serde_json::json;
-use trestle_dataplane::{PortSet, Probe};
+use trestle_dataplane::{Gate, PortSet, Probe};
 
-use super::{Command, explain, show};
+use super::{
+    Command, explain,
+    gates::{self, ShutGate},
+    show,
+};
 use crate::{
     config::Config,
     report::Report,
@@ -14,6 +18,8 @@ use crate::{
 
 pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
     let (before, mut notes) = (switch.config(), Vec::new());
+    let is_query = matches!(command, Command::Show(_) | Command::Explain { .. });
+    let absent_before = (!is_query).then(|| before.absent_listen_addresses());
     match command {
         Command::Show(what) => return show::show(switch, &what),
         Command::Explain {
@@ -60,10 +66,13 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
         Command::AddPort(port) => notes = switch.add_port(*port)?,
         Command::RemovePort(name) => remove_port(switch, &name)?,
         Command::EnablePort(name, enabled) => {
-            switch.port_number(&name)?;
+            let was_up = (switch.port(switch.port_number(&name)?)).is_some_and(|it| it.admin_up);
             let mut draft = switch.draft();
             draft.enable_port(&name, enabled);
             commit(switch, draft)?;
+            if enabled {
+                notes = still_shut(switch, &name, was_up);
+            }
         }
         Command::AddStatic(entry) => edit(switch, |config| {
             for port in entry.ports.iter().chain(&entry.receive_port) {
@@ -91,9 +100,29 @@ pub(super) fn run(switch: &Switch, command: Command) -> anyhow::Result<Report> {
             Ok(())
         })?,
     }
-    let warnings = switch.config().warnings_since(&before);
+    let after = switch.config();
+    let mut warnings = after.warnings_since(&before);
+    let is_new = |it: &String| absent_before.iter().flatten().all(|old| old != it);
+    warnings.extend(after.absent_listen_addresses().into_iter().filter(is_new));
     notes.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
     Ok(notes.iter().fold(Report::new(json!({})), Report::note))
+}
+
+/// What `port up` has not opened. The carrier and spanning tree follow in their own time.
+fn still_shut(switch: &Switch, name: &str, was_up: bool) -> Vec<String> {
+    let Some(port) = switch.port_named(name) else {
+        return Vec::new();
+    };
+    let mut lasting = vec![Gate::Operator, Gate::Mirror, Gate::Lmp];
+    // A link that was down has cleared the guard, though its gate may not show that yet.
+    lasting.extend(was_up.then_some(Gate::Guard));
+    lasting.extend(port.fault.is_some().then_some(Gate::Link));
+    (gates::shut_at(switch, &port).into_iter())
+        .filter(|shut| lasting.iter().any(|gate| gate.name() == shut.gate))
+        .map(|ShutGate { gate, why }| {
+            format!("warning: the {gate} gate of {name} is still shut: {why}")
+        })
+        .collect()
 }
 
 fn edit(

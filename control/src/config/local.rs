@@ -18,7 +18,6 @@ const LEAST_IPV6_MTU: u32 = 1280;
 pub(super) fn addresses<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<IpNet>, D::Error> {
     input.deserialize_any(List {
         parse: parse_address,
-        may_be_empty: true,
     })
 }
 
@@ -41,7 +40,6 @@ pub(super) mod gateway {
     pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<IpAddr>, D::Error> {
         input.deserialize_any(List {
             parse: parse_gateway,
-            may_be_empty: false,
         })
     }
 }
@@ -85,8 +83,6 @@ fn parse_gateway(text: &str) -> Result<IpAddr, String> {
 /// Reads a list, or text with commas between its items.
 struct List<T> {
     parse: fn(&str) -> Result<T, String>,
-    /// Only a key that takes `[]` is a list to which `trestle set` can add.
-    may_be_empty: bool,
 }
 
 impl<T> List<T> {
@@ -122,9 +118,6 @@ impl<'de, T> Visitor<'de> for List<T> {
         let mut items = Vec::new();
         while let Some(item) = list.next_element::<String>()? {
             self.push(&mut items, &item)?;
-        }
-        if items.is_empty() && !self.may_be_empty {
-            return Err(A::Error::custom("give an address, or leave the key out"));
         }
         Ok(items)
     }
@@ -299,7 +292,6 @@ mod tests {
                 &format!("[[port]]\nname = 'eth1'\n{net}"),
                 "port[1].addresses: only a local port",
             ),
-            ("gateway = []", "leave the key out"),
             ("transient = true", "lasts as long as the port"),
         ] {
             let refusal = read(keys).unwrap_err();

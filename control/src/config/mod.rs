@@ -10,6 +10,7 @@ mod flags;
 pub(crate) mod fuzz;
 mod invalid;
 pub(crate) mod lenient;
+mod listen;
 mod local;
 mod mirror;
 mod number;

@@ -23,6 +23,26 @@ impl Config {
         };
         found.into_iter().map(doubt).collect()
     }
+
+    /// Where `keys`, from which this was read, has `+5` for a key that holds one number. In
+    /// `trestle set` that looks like an addition, as it is for a list.
+    pub(crate) fn seeming_additions(&self, keys: &Value) -> Vec<Invalid> {
+        let is_signed = |text: &str| text.trim().starts_with('+') && whole_number(text).is_some();
+        let mut found = find_texts("", keys, &|_, text| is_signed(text));
+        if !found.is_empty() {
+            let read = tree(self);
+            found.retain(|(path, _)| !path.ends_with(']') && locate(&read, path).1.is_number());
+        }
+        let doubt = |(path, text): (String, &str)| {
+            let number = text.trim().trim_start_matches('+');
+            let message = format!(
+                "+{number} could mean {number}, or {number} more than it is now; \
+                 write the value that you want, without +"
+            );
+            Invalid::new(path, message)
+        };
+        found.into_iter().map(doubt).collect()
+    }
 }
 
 /// The exact value of `4096`, `+4_096`, `0x1000`, `0o10000`, `4096.0` or `4.096e3`.

@@ -4,7 +4,7 @@
 
 use hashbrown::{HashMap, HashSet};
 use ipnet::IpNet;
-use trestle_dataplane::interface_index;
+use trestle_dataplane::{interface_index, named_twice};
 
 use super::{
     Accept, Config, Invalid, Membership, PortConfig, StaticConfig, VlanSet, local::is_link_local,
@@ -65,7 +65,16 @@ impl Config {
         self.refuse_transient_ports_of(self)?;
         let is_hopeless =
             |port: &PortConfig| port.local || port.name == "lo" || port.name.contains(WILDCARDS);
+        let mut interfaces = HashMap::new();
         for (index, port) in self.ports.iter().enumerate() {
+            if !port.local
+                && let Ok(Some(interface)) = interface_index(&port.name)
+                && let Some(first) = interfaces.insert(interface, &port.name)
+                && !port.optional
+            {
+                let message = named_twice(first, &port.name).to_string();
+                return Err(Invalid::new(format!("port[{index}].name"), message));
+            }
             if !port.optional
                 && is_hopeless(port)
                 && let Some(message) = odd_name(port)

@@ -43,8 +43,10 @@ pub(super) struct Lmp {
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<impl Service + use<>>> {
     let (now, mut driver) = (Instant::now(), Driver::new(switch));
     // Only a first start may fail: a later one has spanning tree to keep alive.
-    if switch.control_restarts() == 0 {
-        driver.open_socket()?;
+    if let Err(error) = driver.open_socket()
+        && switch.may_refuse_to_start()
+    {
+        return Err(error);
     }
     driver.keep_socket_open();
     driver.flush(now);

@@ -20,8 +20,8 @@ pub struct Endpoint {
     reconfigured: Notify,
 }
 
-/// Fails if an address that the configuration names cannot be had when the bridge starts. Later
-/// on, that is no reason to stop bridging: the endpoint warns, and keeps trying a named address.
+/// Fails if an address that the configuration names cannot be had when the bridge starts with no
+/// saved change. Otherwise the endpoint warns, and keeps trying a named address.
 pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Endpoint>> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
@@ -30,7 +30,7 @@ pub fn start(switch: &Arc<Switch>) -> anyhow::Result<Arc<Endpoint>> {
     let config = switch.config().metrics.clone();
     let mut listener = Listener::default();
     if let Err(error) = runtime.block_on(listener.move_to(config.address())) {
-        if config.listen.is_some() && switch.control_restarts() == 0 {
+        if config.listen.is_some() && switch.may_refuse_to_start() {
             return Err(error);
         }
         warn!("{error:#}");

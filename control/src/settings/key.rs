@@ -35,7 +35,8 @@ pub(crate) fn assign(
     }
     close_gaps(&mut root);
     let config = Config::read(&root).map_err(|invalid| by_name(&root, invalid))?;
-    match config.doubtful_numbers(&root).into_iter().next() {
+    let doubts = config.doubtful_numbers(&root).into_iter();
+    match doubts.chain(config.seeming_additions(&root)).next() {
         Some(doubt) => Err(by_name(&root, doubt)),
         None => Ok(config),
     }

@@ -76,7 +76,9 @@ impl<'a> List<'a> {
     fn items(&self, list: Value) -> Result<Vec<Value>, String> {
         let list = match read_back(self.key, list)? {
             Value::Array(list) => list,
-            _ => Vec::new(),
+            Value::Null => Vec::new(),
+            // One gateway is written without a list.
+            only => vec![only],
         };
         if self.has_ranges {
             let numbers = serde_json::from_value::<NumberSet<0, 4094>>(list.into());
@@ -195,6 +197,38 @@ mod tests {
         assert_eq!(local, Ok(json!(["192.0.2.1/24"])));
         let new_row = after("lmp.te_link.5.ports", &["+a"], "/lmp/te_link/0/ports");
         assert_eq!(new_row, Ok(json!(["a"])));
+    }
+
+    #[test]
+    fn a_sign_works_on_a_list_that_is_written_as_its_one_item() {
+        for (values, expected) in [
+            (&["+fe80::1"][..], json!("fe80::1")),
+            (&["192.0.2.1", "+fe80::1"], json!(["192.0.2.1", "fe80::1"])),
+            (&["192.0.2.1,fe80::1", "-FE80::1"], json!("192.0.2.1")),
+            (&["192.0.2.1", "-192.0.2.1"], Value::Null),
+        ] {
+            assert_eq!(
+                after("port.a.gateway", values, "/port/0/gateway"),
+                Ok(expected)
+            );
+        }
+    }
+
+    #[test]
+    fn a_plus_on_a_number_is_refused_but_for_the_file() {
+        for (key, value, number) in [
+            ("bridge.priority", "+4096", "4096"),
+            ("port.a.vlan", "+5", "5"),
+            ("port.a", "{ stp = { path_cost = +5 } }", "5"),
+            ("lmp.data_link.a.local_id", "+7", "7"),
+        ] {
+            let refusal = after(key, &[value], "").unwrap_err();
+            let meanings = format!("could mean {number}, or {number} more");
+            assert!(refusal.contains(&meanings), "{key}: {refusal}");
+        }
+        assert_eq!(vlans(&["[+40]"]), Ok(json!([40])));
+        let file = crate::config::document::value("{ bridge = { priority = +4096 } }").unwrap();
+        assert_eq!(Config::read(&file).unwrap().bridge.priority, 4096);
     }
 
     #[test]

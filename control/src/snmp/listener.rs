@@ -42,12 +42,12 @@ impl Listener {
         })
     }
 
-    /// A requested address that cannot be had stops `trestle run`, but never a bridge that is
-    /// already forwarding and has only restarted its control process.
+    /// A requested address that cannot be had stops `trestle run`, but never a bridge that
+    /// has saved changes, or is already forwarding and has only restarted its control process.
     pub fn bind_first(&self, switch: &Switch) -> anyhow::Result<Vec<Socket>> {
         let config = switch.config();
         let mut sockets = Vec::new();
-        if config.snmp.listen.is_some() && switch.control_restarts() == 0 {
+        if config.snmp.listen.is_some() && switch.may_refuse_to_start() {
             for &address in config.snmp.addresses() {
                 match Socket::bind(address) {
                     Ok(socket) => sockets.push(socket),

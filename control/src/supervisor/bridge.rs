@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use tracing::{info, warn};
 use trestle_dataplane::{
     Dataplane, Options, Policy, PortInfo, PortNo, PortSpec, check_port, interface_index,
+    named_twice,
 };
 
 use super::{Progress, account, identity::bridge_address, local};
@@ -171,11 +172,11 @@ fn check_new_ports(
         }
         // The interface of a port that leaves may come back under another of its names.
         let index = interface_index(&port.name)?;
-        let is_given_up = |it: &PortInfo| {
-            Some(it.ifindex) == index && it.mode.is_some() && to.config.port(&it.name).is_none()
-        };
-        if !present.iter().any(is_given_up) {
-            check_port(&spec(port))?;
+        let holds_it = |it: &&PortInfo| Some(it.ifindex) == index && it.mode.is_some();
+        match present.iter().find(holds_it) {
+            Some(holder) if to.config.port(&holder.name).is_none() => {}
+            Some(holder) => return Err(named_twice(&holder.name, &port.name).into()),
+            None => check_port(&spec(port))?,
         }
     }
     Ok(())

@@ -84,7 +84,15 @@ impl Switch {
 
     /// Reads the file again, and returns any warnings.
     pub(crate) fn reload(&self, keep_changes: bool) -> Result<Vec<String>, CommitError> {
-        self.change(Change::Reload { keep_changes })
+        let mut warnings = self.change(Change::Reload { keep_changes })?;
+        for mut absent in self.config().absent_listen_addresses() {
+            if self.saved_changes().is_ok_and(|it| it.is_empty()) {
+                absent.push_str(", or the next start will fail");
+            }
+            tracing::warn!("{absent}");
+            warnings.push(absent);
+        }
+        Ok(warnings)
     }
 
     /// Waits for a change that the last control process left under way, and takes it in.

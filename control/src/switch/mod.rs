@@ -287,6 +287,12 @@ impl Switch {
         }
     }
 
+    /// Whether a listen address that cannot be had may stop the start. A saved change may be the
+    /// cause, and only a running bridge can take that back.
+    pub(crate) fn may_refuse_to_start(&self) -> bool {
+        self.control_restarts() == 0 && self.saved_changes().is_ok_and(|it| it.is_empty())
+    }
+
     /// Has the data plane write the frames of `port` to `output`, until that is closed.
     pub(crate) fn capture(&self, port: PortNo, output: BorrowedFd<'_>) -> anyhow::Result<()> {
         self.exchange(&Request::Capture(port), &[output]).map(drop)

@@ -39,6 +39,15 @@ pub(super) fn absent(name: &str) -> Error {
     ))
 }
 
+/// The refusal of a port whose interface is that of the port `first` too.
+pub fn named_twice(first: &str, second: &str) -> Error {
+    Error::new(format!(
+        "{} and {} are two names of one interface; keep only one of them as a port",
+        first.escape_debug(),
+        second.escape_debug()
+    ))
+}
+
 pub(super) fn check(
     links: &mut Links,
     spec: &PortSpec,

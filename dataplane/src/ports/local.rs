@@ -20,6 +20,8 @@ use crate::{
 /// as ours to use again, with whatever addresses the user gave them.
 const MARK: &str = "Trestle's own, behind its local port";
 const DEFAULT_MTU: u32 = 1500;
+/// Below this, the kernel takes IPv6 off an interface.
+const LEAST_IPV6_MTU: u32 = 1280;
 
 /// What the machine's end of a local port is given.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -32,6 +34,19 @@ pub struct LocalSettings {
     pub addresses: Vec<IpNet>,
     /// Default routes, at most one for each family.
     pub gateways: Vec<IpAddr>,
+}
+
+impl LocalSettings {
+    fn has_ipv6(&self) -> bool {
+        let addresses = self.addresses.iter().map(IpNet::addr);
+        (addresses.chain(self.gateways.iter().copied())).any(|ip| ip.is_ipv6())
+    }
+
+    /// The MTU to give, where `smallest` is that of the other ports.
+    fn mtu_beside(&self, smallest: u32) -> u32 {
+        let least = if self.has_ipv6() { LEAST_IPV6_MTU } else { 0 };
+        self.mtu.unwrap_or(smallest.max(least))
+    }
 }
 
 #[derive(Default)]
@@ -108,6 +123,21 @@ impl Manager {
     /// What the operator should know, if this is a local port.
     pub(super) fn local_warnings(&self, number: PortNo) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.check_local(number).err().map(|it| it.to_string()));
+        let smallest = self.smallest_mtu();
+        if let Some(Local {
+            wanted,
+            pair: Some(pair),
+            ..
+        }) = self.locals.get(&number)
+            && wanted.mtu.is_none()
+            && pair.our_mtu.is_some()
+            && wanted.mtu_beside(smallest) > smallest
+        {
+            warnings.push(format!(
+                "it keeps the MTU {LEAST_IPV6_MTU} that IPv6 needs, so its longest frames do not \
+                 fit a port with MTU {smallest}; raise that port's MTU"
+            ));
+        }
         if self.maps.rules().promiscuous().contains(number) {
             warnings.push("it is promiscuous, as for tcpdump, so it gets a copy of each frame and the whole bridge is slower; `tcpdump -p` avoids that".into());
         }
@@ -222,7 +252,7 @@ impl Local {
         smallest_mtu: u32,
     ) -> Result<(Interface, Interface), Error> {
         let failed = format!("cannot create the local port {name}");
-        let mtu = self.wanted.mtu.unwrap_or(smallest_mtu);
+        let mtu = self.wanted.mtu_beside(smallest_mtu);
         let left = find(links, name)?;
         if let Some((_, inner)) = &left {
             // Another bridge's local port must keep its settings.
@@ -283,7 +313,7 @@ impl Pair {
             self.our_mtu = None;
             return Ok(());
         }
-        let mtu = wanted.mtu.unwrap_or(smallest_mtu);
+        let mtu = wanted.mtu_beside(smallest_mtu);
         if mtu != outer.mtu {
             links
                 .set_mtu(outer.index, mtu)
@@ -320,6 +350,14 @@ impl Pair {
         }
         ip::prepare(outer, wanted);
         let addresses = stack.add_addresses(&wanted.addresses);
-        addresses.and(stack.add_gateways(&wanted.gateways, number))
+        let given = addresses.and(stack.add_gateways(&wanted.gateways, number));
+        if wanted.has_ipv6() && outer.mtu < LEAST_IPV6_MTU {
+            let Interface { name, mtu, .. } = outer;
+            return Err(Error::new(format!(
+                "{name} has MTU {mtu}, too small for IPv6; \
+                 run `ip link set {name} mtu {LEAST_IPV6_MTU}`"
+            )));
+        }
+        given
     }
 }

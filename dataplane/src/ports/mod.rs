@@ -30,7 +30,7 @@ use std::{
 use attach::Attachment;
 pub(crate) use board::Board;
 pub(crate) use carrier::watch_carriers;
-pub use check::check_port;
+pub use check::{check_port, named_twice};
 use crew::Crew;
 pub use inspect::{Inspection, ethernet_interfaces, inspect};
 pub use local::LocalSettings;

@@ -125,7 +125,12 @@ impl Manager {
         if old != new {
             tracing::info!("port {}: its interface {old} is now named {new}", spec.name);
         }
-        if found.renamed {
+        if found.renamed && self.transient.contains(number) {
+            warnings.push(format!(
+                "its interface has been renamed to {new}, so this transient port ends when the \
+                 bridge stops; to keep it, remove it and run `trestle port add {new} --transient`"
+            ));
+        } else if found.renamed {
             warnings.push(format!(
                 "its interface has been renamed to {new}, and the next start will not find it; \
                  configure the port under that name, or run \
@@ -153,9 +158,15 @@ impl Manager {
         port: &mut Port,
         interface: Interface,
     ) -> Result<(), Error> {
+        let index = interface.index;
+        let holds_it = |other: &&Port| {
+            (other.attachment.as_ref()).is_some_and(|it| it.interface.index == index)
+        };
+        if let Some(first) = self.ports.values().find(holds_it) {
+            return Err(check::named_twice(&first.spec.name, &port.spec.name));
+        }
         check::check(&mut self.links, &port.spec, &interface)?;
         // An attempt raises link events of its own, which must not set off the next.
-        let index = interface.index;
         if let Some(failure) = port
             .failure
             .as_ref()

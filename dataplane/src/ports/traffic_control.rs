@@ -120,6 +120,19 @@ pub(super) fn bypass_warning(given: &Given, why: &str) -> String {
     format!("frames bypass its {}: {why}", given.ingress.join(", "))
 }
 
+/// Only some errors mean that the kernel lacks netfilter, nftables, its netdev family or `fwd`.
+fn explain_refusal(error: io::Error) -> Result<Chain, Error> {
+    let refused = "nftables refused to take frames from behind them";
+    match error.raw_os_error() {
+        Some(libc::EPROTONOSUPPORT | libc::EOPNOTSUPP | libc::EAFNOSUPPORT | libc::ENOENT) => {
+            Err(Error::new(format!(
+                "{refused}: {error}; boot a kernel built with CONFIG_NFT_FWD_NETDEV"
+            )))
+        }
+        _ => Err(error).context(refused),
+    }
+}
+
 impl Manager {
     pub(super) fn given_to(&self, index: u32, survey: &Survey) -> Result<Given, Error> {
         let has_own = self.maps.programs.tc_program_ids();
@@ -216,12 +229,7 @@ impl Manager {
         }
         let interface = &attachment.interface;
         let near = attachment.pair.as_ref().map_or(0, |pair| pair.near);
-        let chain = Chain::forward(interface, FILTERED_MARK, near).map_err(|error| {
-            Error::new(format!(
-                "nftables refused to take frames from behind them: {error}; \
-                 boot a kernel built with CONFIG_NFT_FWD_NETDEV"
-            ))
-        })?;
+        let chain = Chain::forward(interface, FILTERED_MARK, near).or_else(explain_refusal)?;
         let mut attach = |detour, index| {
             (self.maps.programs.attach_detour(detour, index)).context("cannot attach a program")
         };
@@ -288,5 +296,25 @@ impl Manager {
         let first = (self.maps.programs).attach_detour(Detour::BeforeFilters, index)?;
         inlet.before_filters = Some(first);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_missing_feature_calls_for_another_kernel() {
+        for (code, is_missing) in [
+            (libc::ENOENT, true),
+            (libc::EOPNOTSUPP, true),
+            (libc::EMFILE, false),
+            (libc::ENOMEM, false),
+            (libc::EEXIST, false),
+        ] {
+            let refusal = explain_refusal(io::Error::from_raw_os_error(code)).err();
+            let refusal = refusal.unwrap().to_string();
+            assert_eq!(refusal.contains("boot a kernel"), is_missing, "{refusal}");
+        }
     }
 }

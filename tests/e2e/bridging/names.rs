@@ -25,12 +25,24 @@ fn a_port_may_be_named_in_any_way_that_ip_link_takes() {
         String::from_iter(more)
     ));
     let said = bridge.start_fails("p4 short");
-    assert!(said.contains("short is already"), "{said}");
+    let assert_names_the_cause = |said: &str| {
+        assert!(said.contains("are two names of one interface"), "{said}");
+    };
+    assert_names_the_cause(&said);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "port = [{ name = 'p4' }, { name = 'short' }]").unwrap();
+    let check = format!("check --config {}", file.path().display());
+    assert_names_the_cause(&bridge.try_cli(&check).stderr);
+    assert_names_the_cause(&bridge.try_cli("doctor p4 short").stdout);
 
     bridge.start(&format!("--no-stp {}", names.join(" ")));
     for host in [&h2, &h3, &h4] {
         h1.ping(host);
     }
+    assert_names_the_cause(&bridge.try_cli("port add p4").stderr);
+    bridge.cli("port add p4 --optional");
+    assert_names_the_cause(&bridge.port_row("p4")["fault"].to_string());
+    bridge.cli("port remove p4");
     for name in names {
         bridge.cli(&format!("set port.{name}.alias desk"));
         let row = bridge.port_row(name);

@@ -98,3 +98,44 @@ fn a_full_disk_refuses_a_change_and_loses_none() {
     bridge.cli("port add p2");
     assert!(saved().contains("kept") && saved().contains("p2"));
 }
+
+#[test]
+fn a_saved_change_that_leaves_no_address_to_listen_on_does_not_stop_the_start() {
+    let (mut bridge, [h1, h2]) = Bridge::with_hosts();
+    bridge.configure(
+        "port = [{ name = 'mgmt', local = true, addresses = '10.9.0.10/24' }]
+        snmp = { listen = '10.9.0.10:161', read_community = 'in-band' }
+        metrics.listen = '10.9.0.10:9942'
+        lmp.listen = '10.9.0.10'",
+    );
+    bridge.start("--no-stp p1 p2");
+    let assert_warns = |said: String| {
+        for table in ["snmp", "metrics", "lmp"] {
+            let warning = format!("{table}.listen: this machine lacks the address 10.9.0.10");
+            assert!(said.contains(&warning), "{said}");
+        }
+    };
+    assert_warns(bridge.cli("set port.mgmt.addresses 10.9.0.11/24"));
+    assert_eq!(bridge.cli("set port.p1.alias desk"), "");
+    assert_warns(bridge.cli("reload"));
+
+    bridge.restart();
+    h1.ping(&h2);
+    for fault in [
+        "cannot listen for SNMP",
+        "cannot serve metrics",
+        "LMP cannot listen",
+    ] {
+        bridge.wait_for_log(fault);
+    }
+    bridge.ip("address add 10.9.0.10/24 dev mgmt");
+    wait_until("each service has taken the address", || {
+        let sockets = bridge.run("ss -lntu");
+        let is_bound = |port| sockets.contains(&format!("10.9.0.10:{port}"));
+        [161, 701, 9942].into_iter().all(is_bound)
+    });
+    assert_one_line(
+        &bridge.cli("set metrics.listen 10.9.0.99:9942"),
+        "lacks the address 10.9.0.99",
+    );
+}

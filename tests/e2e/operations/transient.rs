@@ -74,6 +74,12 @@ fn a_transient_port_outlasts_a_restart_only_with_its_own_interface() {
     assert_eq!(bridge.port_row("vnet0")["transient"], true);
     staying.ping(&h1);
     assert!(!replaced.reaches(&h1));
+
+    bridge.ip("link set vnet0 down\nlink set vnet0 name guest");
+    wait_until("the port gives advice that fits it", || {
+        let warnings = bridge.port_row("vnet0")["warnings"].to_string();
+        warnings.contains("trestle port add guest --transient")
+    });
 }
 
 #[test]

@@ -40,6 +40,8 @@ fn expect_blocked_ports_to_stay_shut(options: &str, port_settings: &str) {
     ring::expect_new_control_process(&bridge);
     expect_only_the_open_ports_to_pass();
     assert_eq!(shut_by(&bridge, "p4"), ["operator"]);
+    let said = bridge.cli("port up p4");
+    assert!(said.contains("port.p4.stp.blocked false"), "{said}");
 }
 
 #[test]
@@ -96,4 +98,18 @@ fn a_port_that_the_operator_shut_says_so() {
     h2.ip("link set eth0 down");
     bridge.wait_for_log("p2: state forwarding -> disabled: its link is down");
     assert_eq!(shut_by(&bridge, "p2"), ["link"]);
+}
+
+#[test]
+fn port_up_says_that_bpdu_guard_still_shuts_the_port() {
+    let (mut bridge, [h1]) = Bridge::with_hosts();
+    bridge.configure("port = [{ name = 'p1', stp = { edge = true, bpdu_guard = true } }]");
+    bridge.start("");
+    bridge.wait_until_forwarding();
+    h1.wire().send(&superior_bpdu(&h1));
+    wait_for_eq("the shut gates", ["guard"], || shut_by(&bridge, "p1"));
+    let said = bridge.cli("port up p1");
+    assert!(said.contains("guard gate of p1 is still shut"), "{said}");
+    bridge.cli("port down p1");
+    assert_eq!(bridge.cli("port up p1"), "");
 }

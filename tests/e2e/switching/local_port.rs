@@ -181,3 +181,26 @@ fn show_ports_tells_of_a_listener_that_slows_the_bridge_and_a_macvlan_is_none() 
     assert_eq!(bridge.link_details("mgmt")["promiscuity"], 1);
     wait_until("the warning goes", || !is_warned_of());
 }
+
+#[test]
+fn a_port_with_a_small_mtu_does_not_take_ipv6_from_the_local_port() {
+    let (mut bridge, [_h1]) = Bridge::with_hosts();
+    bridge.configure("[[port]]\nname = 'mgmt'\nlocal = true\naddresses = 'fd00::100/64'");
+    bridge.start("--no-stp p1");
+    let expect_warning = |text: &str| {
+        wait_until(text, || {
+            bridge.port_row("mgmt")["warnings"]
+                .to_string()
+                .contains(text)
+        });
+    };
+    bridge.ip("link set p1 mtu 1200");
+    expect_warning("do not fit a port with MTU 1200");
+    assert_eq!(bridge.link_details("mgmt")["mtu"], 1280);
+    assert_eq!(ip_settings(&bridge), ["fd00::100/64"]);
+
+    bridge.ip("link set mgmt mtu 1200");
+    expect_warning("too small for IPv6");
+    bridge.ip("link set mgmt mtu 1280");
+    wait_for_eq("the addresses", ["fd00::100/64"], || ip_settings(&bridge));
+}

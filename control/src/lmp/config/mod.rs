@@ -263,6 +263,11 @@ impl Default for DataLinkConfig {
 }
 
 impl Config {
+    /// The one address to listen on, if LMP is on and has been given one.
+    pub(crate) fn address(&self) -> Option<IpAddr> {
+        self.listen.filter(|_| self.enabled)
+    }
+
     pub(super) fn neighbor(&self, id: Ipv4Addr) -> NeighborConfig {
         let entry = self.neighbors.iter().find(|entry| entry.id == id);
         entry.cloned().unwrap_or(NeighborConfig {

@@ -31,9 +31,7 @@ fn tune(interface: &Interface, family: &str, key: &str, value: &str) {
 
 /// Turns IPv6 on if it is needed.
 pub(super) fn prepare(interface: &Interface, wanted: &LocalSettings) {
-    let addresses = wanted.addresses.iter().map(IpNet::addr);
-    let mut all = addresses.chain(wanted.gateways.iter().copied());
-    if all.any(|ip| ip.is_ipv6()) {
+    if wanted.has_ipv6() {
         tune(interface, "ipv6", "disable_ipv6", "0");
     }
 }

@@ -24,6 +24,9 @@ const CORRECTED: [&str; 1] = [
     "static[02:00:00:00:01:08].ports",
 ];
 
+/// Another datapath would show among the settings.
+const AS_RECORDED: &str = "--datapath auto";
+
 type List = BTreeSet<String>;
 
 /// The fixture of one release.
@@ -81,7 +84,7 @@ fn every_released_command_and_flag_is_still_taken() {
 fn the_released_changes_give_the_same_settings() {
     for release in Release::all() {
         let mut network = Network::new(&release, Path::new(TRESTLE));
-        network.bridge.start("");
+        network.bridge.start(AS_RECORDED);
         network.make_changes(&release);
         network.bridge.restart();
         let mut keys = release.list("keys.txt");
@@ -100,7 +103,7 @@ fn a_released_state_directory_opens_whole() {
         // The second start reads the file as the first has written it again.
         for start in 1..=2 {
             let bridge = &mut network.bridge;
-            bridge.start("");
+            bridge.start(AS_RECORDED);
             assert_eq!(
                 &release.list("keys.txt") - &lists::keys(bridge),
                 List::new()

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::switch::Switch;
 
-/// Idle loops turn several times a second, and the supervisor soon replaces a hung control process.
+/// Idle loops turn at least twice a second, and the supervisor soon replaces a hung control process.
 const STUCK_AFTER: Duration = Duration::from_secs(1);
 /// For threads that wait for a disk or for the kernel's lock on the interfaces.
 const SLOW_STUCK_AFTER: Duration = Duration::from_secs(5);

@@ -17,8 +17,8 @@ use trestle_dataplane::{PortInfo, Punts};
 
 use crate::{channel, config::Config, service::Event, stp, switch::Switch};
 
-/// Well within the shortest lease.
-const LONGEST_SLEEP: Duration = Duration::from_millis(250);
+/// Half of what the health check allows.
+const LONGEST_SLEEP: Duration = Duration::from_millis(500);
 const BPDUS_A_TURN: usize = 256;
 const PUNTS_A_TURN: usize = 32;
 
@@ -66,11 +66,7 @@ impl MainLoop {
             self.stp.handle_bpdu(bpdu.port, bpdu.frame, age);
         }
         let now = Instant::now();
-        self.deadline = now
-            + self
-                .stp
-                .step()
-                .map_or(LONGEST_SLEEP, |due| due.min(LONGEST_SLEEP));
+        self.deadline = now + self.stp.step().min(LONGEST_SLEEP);
         self.switch.note_turn(now);
 
         if started {

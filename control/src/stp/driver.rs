@@ -85,9 +85,8 @@ impl Driver {
         (self.bpdus).push((port, frame, boot_clock().saturating_sub(age)));
     }
 
-    /// Acts on all that has happened, and says how soon a timer runs out. It also renews the
-    /// lease, so it must be called several times a second.
-    pub fn step(&mut self) -> Option<Duration> {
+    /// Acts on all that has happened, renews the lease, and says how soon to do so again.
+    pub fn step(&mut self) -> Duration {
         let clock = boot_clock();
         self.bridge.advance(clock);
         let injector = &self.switch.injector;
@@ -122,9 +121,9 @@ impl Driver {
         }
         self.announce(outcome);
 
-        self.bridge
-            .poll_timeout()
-            .map(|due| due.saturating_sub(clock))
+        // Half the shortest term that the lease is given.
+        let renewal = self.bridge.config.hello_time / 4;
+        (self.bridge.poll_timeout()).map_or(renewal, |due| due.saturating_sub(clock).min(renewal))
     }
 
     /// Neighbours give up on a silent bridge three hello times after its last BPDU, which may be

@@ -29,7 +29,7 @@ use crate::{
 
 /// With this much of the lease left, a successor can still take over before ports block.
 const LEASE_MARGIN: Duration = Duration::from_millis(500);
-const LONGEST_SLEEP: Duration = Duration::from_millis(250);
+const LONGEST_SLEEP: Duration = Duration::from_millis(500);
 const START_PATIENCE: Duration = Duration::from_secs(60);
 const STOP_PATIENCE: Duration = Duration::from_secs(5);
 /// A killed process runs no more, but a debugger or a stuck driver can keep it from ending.

@@ -115,7 +115,7 @@ impl Switch {
         self.welcome.restarts
     }
 
-    /// The time since the main loop last turned, which it does several times a second.
+    /// The time since the main loop last turned, which it does at least twice a second.
     pub fn control_loop_idle_for(&self) -> Duration {
         self.last_turn.lock().elapsed()
     }

@@ -33,6 +33,8 @@ pub(crate) struct Board {
     warnings: Mutex<BTreeMap<PortNo, Vec<String>>>,
     /// The index and name of each interface that has no link to one with another index.
     unlinked: Mutex<BTreeMap<PortNo, (u32, String)>>,
+    /// Has a message when one of those is up.
+    unlinked_is_up: (Sender<()>, Receiver<()>),
     changed: (Sender<()>, Receiver<()>),
 }
 
@@ -43,6 +45,7 @@ impl Board {
             ports: Mutex::default(),
             warnings: Mutex::default(),
             unlinked: Mutex::default(),
+            unlinked_is_up: bounded(1),
             changed: bounded(1),
         }
     }
@@ -104,6 +107,11 @@ impl Board {
             .collect()
     }
 
+    /// Wakes whoever found [`Self::slow_to_announce`] empty.
+    pub fn carrier_to_watch(&self) -> &Receiver<()> {
+        &self.unlinked_is_up.1
+    }
+
     pub fn changes(&self) -> Receiver<()> {
         self.changed.1.clone()
     }
@@ -121,6 +129,9 @@ impl Board {
         (self.tables).note_link_downs(info.number, Some(info.link_downs));
         if dropped || old.is_none_or(|(old, _)| old.link_up != info.link_up) {
             self.tables.set_link(info.number, info.link_up);
+        }
+        if info.link_up && self.unlinked.lock().contains_key(&info.number) {
+            let _ = self.unlinked_is_up.0.try_send(());
         }
         let changed = old.is_none_or(|(old, _)| *old != info);
         ports.insert(info.number, (info, seen));

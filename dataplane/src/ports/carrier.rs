@@ -6,7 +6,7 @@
 
 use std::{io, time::Duration};
 
-use crossbeam::channel::{Receiver, RecvTimeoutError};
+use crossbeam::channel::{Receiver, RecvTimeoutError, select};
 
 use super::Board;
 use crate::kernel::{
@@ -15,22 +15,21 @@ use crate::kernel::{
 };
 
 const PERIOD: Duration = Duration::from_millis(20);
-/// While no such port is up.
-const IDLE_PERIOD: Duration = Duration::from_millis(500);
 
 /// Runs until `stop` is disconnected, and calls `changed` after each loss.
 pub(crate) fn watch_carriers(board: &Board, stop: &Receiver<()>, changed: impl Fn()) {
-    let (mut links, mut period) = (Links::default(), PERIOD);
+    let mut links = Links::default();
     // Both sockets are opened now, so that a later lack of descriptors cannot hide a loss.
     let mut ethtool = Ethtool::open("lo").ok();
     let _ = links.named("lo");
-    while stop.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
+    while stop.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout) {
         let watched = board.slow_to_announce();
-        period = if watched.is_empty() {
-            IDLE_PERIOD
-        } else {
-            PERIOD
-        };
+        if watched.is_empty() {
+            select! {
+                recv(stop) -> _ => return,
+                recv(board.carrier_to_watch()) -> _ => {}
+            }
+        }
         for (index, name) in watched {
             let ethtool = ethtool.as_mut().map(|it| it.turn_to(&name));
             if let Ok(Some(interface)) = without_carrier(&mut links, ethtool, index) {

@@ -103,12 +103,15 @@ fn open_vswitch_agrees_on_the_tree_in_rstp() {
     }
 
     // The peers get better. If Trestle got worse, word of its old self would count to infinity.
+    // Only the peers open ports in this step, and a frame that is inside one may arrive twice.
+    drop(broadcasts);
     for (ovs, priority) in [(&ovs_b, 4096), (&ovs_c, 8192)] {
         let change = format!("set bridge br0 other_config:rstp-priority={priority}");
         ovs.vsctl(&change).unwrap();
     }
     expect_port(&a, "to-b", "root forwarding");
     expect_port(&a, "to-c", "alternate discarding");
+    let mut broadcasts = Broadcasts::start(&hosts);
     broadcasts.expect_everywhere();
     let root = ovs_b
         .vsctl("get bridge br0 rstp_status:rstp_bridge_id")

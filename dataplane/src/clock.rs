@@ -1,5 +1,7 @@
 //! The clock that the workers, the BPF programs and the control process share.
 
+use std::time::Duration;
+
 use rustix::time::{ClockId, clock_gettime};
 
 pub const SECOND: u64 = 1_000_000_000;
@@ -8,6 +10,11 @@ pub const SECOND: u64 = 1_000_000_000;
 #[inline]
 pub fn now() -> u64 {
     nanos(ClockId::Monotonic)
+}
+
+/// How long ago [`now`] gave `time`.
+pub(crate) fn since(time: u64) -> Duration {
+    Duration::from_nanos(now().saturating_sub(time))
 }
 
 /// Up to a tick behind [`now`], and several times cheaper.

@@ -211,7 +211,7 @@ impl Dataplane {
     /// The time since the thread that ages stations and follows the interfaces last got on.
     pub fn housekeeping_silent_for(&self) -> Duration {
         let last = self.housekeeping_heartbeat.load(Relaxed);
-        Duration::from_nanos(clock::now().saturating_sub(last))
+        clock::since(last)
     }
 
     pub fn tables(&self) -> &Tables {

@@ -58,10 +58,6 @@ fn is_bpdu(frame: &[u8]) -> bool {
         && frame.get(HEADER_LEN..HEADER_LEN + 2) == Some(&STP_SAPS)
 }
 
-fn since(time: u64) -> Duration {
-    Duration::from_nanos(clock::now().saturating_sub(time))
-}
-
 /// Where a frame is to go, and when it was queued.
 #[derive(Clone, Copy)]
 pub(crate) struct Injected {
@@ -150,13 +146,13 @@ impl Injector {
     /// How long the oldest frame has waited for the worker, if any is waiting.
     pub fn backlog(&self) -> Option<Duration> {
         let oldest = self.ring[0].oldest()?;
-        Some(since(oldest.at.load(Relaxed)))
+        Some(clock::since(oldest.at.load(Relaxed)))
     }
 
     /// For how long every BPDU for `port` has failed to leave, if the last one did.
     pub fn bpdus_failing_for(&self, port: PortNo) -> Option<Duration> {
         let first = self.ring[0].failing_since[port.index()].load(Relaxed);
-        (first != 0).then(|| since(first))
+        (first != 0).then(|| clock::since(first))
     }
 
     /// Waits a moment at most until the frames queued so far have left, as a goodbye must

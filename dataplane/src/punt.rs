@@ -81,7 +81,7 @@ impl Punts {
             ];
             frame.splice(TYPE_OFFSET..TYPE_OFFSET, tag.concat());
         }
-        let age = Duration::from_nanos(clock::now().saturating_sub(header.arrived()));
+        let age = clock::since(header.arrived());
         let punt = Punt {
             port: PortNo::from_index(header.port.into()),
             kind: *PuntKind::ALL.get(usize::from(header.kind))?,

@@ -210,9 +210,7 @@ impl Tables {
         let status = |worker| {
             let words = &self.worker_lane(worker).worker;
             WorkerStatus {
-                silent_for: Duration::from_nanos(
-                    clock::now().saturating_sub(words.heartbeat.load(Relaxed)),
-                ),
+                silent_for: clock::since(words.heartbeat.load(Relaxed)),
                 busy: Duration::from_nanos(words.busy_nanos.load(Relaxed)),
                 batches: words.batches.load(Relaxed),
                 buffers: words.buffers.load(Relaxed),

@@ -35,6 +35,8 @@
 #define DROP_MALFORMED 2
 #define DROP_INGRESS_BLOCKED 4
 #define STATIC_DOUBT 0xffff
+/* Marks a packet as ours, for the egress guard, which takes the mark off again. */
+#define OUR_MARK 0x7e57e1ed
 
 struct port {
 	__u64 peer_mac;

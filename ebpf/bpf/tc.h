@@ -9,9 +9,6 @@
 #include "cut_through.h"
 #include "punt.h"
 
-/* Marks a packet as ours, for the egress guard, which takes the mark off again. */
-#define OUR_MARK 0x7e57e1ed
-
 /* How a packet came to the switching code. filters.h explains the last two. */
 enum arrival { FROM_PORT, FROM_FILTERS, FROM_IFB };
 

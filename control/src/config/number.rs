@@ -6,13 +6,23 @@ use super::{Config, Invalid, document::find_texts};
 use crate::settings::{key::locate, tree};
 
 impl Config {
-    /// Where `keys`, from which this was read, has a number that a reader could take for another.
-    pub(crate) fn doubtful_numbers(&self, keys: &Value) -> Vec<Invalid> {
-        let mut found = find_texts("", keys, &|_, text| has_thousands_dot(text));
+    /// The texts in `keys`, from which this was read, that are wanted and stand for a number.
+    fn numbers_written<'a>(
+        &self,
+        keys: &'a Value,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Vec<(String, &'a str)> {
+        let mut found = find_texts("", keys, &|_, text| is_wanted(text));
         if !found.is_empty() {
             let read = tree(self);
             found.retain(|(path, _)| locate(&read, path).1.is_number());
         }
+        found
+    }
+
+    /// Where `keys`, from which this was read, has a number that a reader could take for another.
+    pub(crate) fn doubtful_numbers(&self, keys: &Value) -> Vec<Invalid> {
+        let found = self.numbers_written(keys, has_thousands_dot);
         let doubt = |(path, text): (String, &str)| {
             let text = text.trim();
             let (small, large) = (text.replace(".000", ""), text.replace('.', ""));
@@ -28,11 +38,8 @@ impl Config {
     /// `trestle set` that looks like an addition, as it is for a list.
     pub(crate) fn seeming_additions(&self, keys: &Value) -> Vec<Invalid> {
         let is_signed = |text: &str| text.trim().starts_with('+') && whole_number(text).is_some();
-        let mut found = find_texts("", keys, &|_, text| is_signed(text));
-        if !found.is_empty() {
-            let read = tree(self);
-            found.retain(|(path, _)| !path.ends_with(']') && locate(&read, path).1.is_number());
-        }
+        let mut found = self.numbers_written(keys, is_signed);
+        found.retain(|(path, _)| !path.ends_with(']'));
         let doubt = |(path, text): (String, &str)| {
             let number = text.trim().trim_start_matches('+');
             let message = format!(

@@ -50,9 +50,7 @@ pub struct Driver {
 impl Driver {
     /// Takes up where the last control process left off, if there was one.
     pub fn start(switch: Arc<Switch>) -> Self {
-        let saved = switch
-            .restore(Slot::Stp)
-            .and_then(|saved| serde_json::from_slice(&saved).ok());
+        let saved = switch.resume(Slot::Stp);
         let has_run = saved.is_some();
         let bridge = saved.unwrap_or_else(|| {
             let config = switch.config();
@@ -116,9 +114,7 @@ impl Driver {
         let outcome = self.bridge.settle();
         self.apply_states();
         self.switch.tables().flush(outcome.flush);
-        if let Ok(saved) = serde_json::to_vec(&self.bridge) {
-            self.switch.checkpoint(Slot::Stp, &saved);
-        }
+        self.switch.keep(Slot::Stp, &self.bridge);
         self.announce(outcome);
 
         // Half the shortest term that the lease is given.

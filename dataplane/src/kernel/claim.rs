@@ -61,7 +61,7 @@ pub fn is_broken(socket: &OwnedFd) -> bool {
 }
 
 /// With protocol 0, a socket receives nothing.
-fn no_interface() -> libc::sockaddr_ll {
+pub(super) fn no_interface() -> libc::sockaddr_ll {
     libc::sockaddr_ll {
         sll_family: libc::AF_PACKET as u16,
         sll_protocol: 0,

@@ -146,7 +146,7 @@ pub struct Links {
     pub(super) generic: NetlinkSocket,
 }
 
-pub(super) fn header(index: u32) -> Ifinfomsg {
+pub fn header(index: u32) -> Ifinfomsg {
     Ifinfomsg {
         ifi_index: index as i32,
         ..Default::default()

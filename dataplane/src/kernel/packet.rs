@@ -11,7 +11,7 @@ use std::{
 use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
 use trestle_ebpf::layout::OUR_MARK;
 
-use super::set_option;
+use super::{claim::no_interface, set_option};
 
 /// `TC_PRIO_CONTROL`. Queueing disciplines send it first, and ice past its own switch.
 const CONTROL_PRIORITY: u32 = 7;
@@ -80,15 +80,10 @@ impl PacketSocket {
     }
 
     fn send_once(&self, ifindex: u32, frame: &[u8]) -> io::Result<()> {
+        // With protocol 0, the kernel reads the protocol from the frame.
         let address = libc::sockaddr_ll {
-            sll_family: libc::AF_PACKET as u16,
-            // The kernel then reads it from the frame.
-            sll_protocol: 0,
             sll_ifindex: ifindex as i32,
-            sll_hatype: 0,
-            sll_pkttype: 0,
-            sll_halen: 0,
-            sll_addr: [0; 8],
+            ..no_interface()
         };
         // SAFETY: the frame and the address are as long as we say, and the kernel only reads them.
         let sent = unsafe {

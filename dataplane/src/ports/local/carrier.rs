@@ -10,7 +10,10 @@ use netlink_bindings::rt_link;
 
 use crate::{
     PortSet, clock,
-    kernel::{links::Interface, netlink::Netlink},
+    kernel::{
+        links::{Interface, header},
+        netlink::Netlink,
+    },
     ports::Manager,
 };
 
@@ -33,10 +36,7 @@ impl Manager {
 }
 
 fn request(interface: &Interface) -> rt_link::OpSetlinkDo<'static> {
-    rt_link::Request::new().op_setlink_do(&rt_link::Ifinfomsg {
-        ifi_index: interface.index as i32,
-        ..Default::default()
-    })
+    rt_link::Request::new().op_setlink_do(&header(interface.index))
 }
 
 /// From now on a carrier makes the interface only dormant.

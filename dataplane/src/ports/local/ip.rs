@@ -12,7 +12,10 @@ use super::LocalSettings;
 use crate::{
     Error, Mac, PortNo,
     error::Context,
-    kernel::{links::Interface, netlink::Netlink},
+    kernel::{
+        links::{Interface, header},
+        netlink::Netlink,
+    },
 };
 
 /// No routing daemon has this number in the kernel's rtnetlink.h.
@@ -40,10 +43,7 @@ pub(super) fn prepare(interface: &Interface, wanted: &LocalSettings) {
 pub(super) fn change_mac(interface: &Interface, mac: Mac) -> io::Result<()> {
     tune(interface, "ipv4", "arp_notify", "1");
     tune(interface, "ipv6", "ndisc_notify", "1");
-    let mut request = rt_link::Request::new().op_setlink_do(&rt_link::Ifinfomsg {
-        ifi_index: interface.index as i32,
-        ..Default::default()
-    });
+    let mut request = rt_link::Request::new().op_setlink_do(&header(interface.index));
     request.encode().push_address(&mac.0);
     Netlink::default().ask(&request).map(drop)
 }

@@ -38,7 +38,7 @@ impl HeldThread {
         let held = Self(thread);
         if held.request(libc::PTRACE_SEIZE) && held.request(libc::PTRACE_INTERRUPT) {
             // Only a thread that has stopped can be let go again.
-            held.wait(0);
+            held.wait();
             return Some(held);
         }
         let error = std::io::Error::last_os_error();
@@ -52,9 +52,9 @@ impl HeldThread {
         unsafe { libc::ptrace(request, self.0, 0usize, 0usize) == 0 }
     }
 
-    fn wait(&self, flags: libc::c_int) {
+    fn wait(&self) {
         // SAFETY: a null status pointer is allowed.
-        unsafe { libc::waitpid(self.0 as i32, std::ptr::null_mut(), libc::__WALL | flags) };
+        unsafe { libc::waitpid(self.0 as i32, std::ptr::null_mut(), libc::__WALL) };
     }
 }
 
@@ -62,7 +62,7 @@ impl Drop for HeldThread {
     fn drop(&mut self) {
         if !self.request(libc::PTRACE_DETACH) {
             // The thread was killed meanwhile, and its parent sees that only once its tracer has.
-            self.wait(libc::WNOHANG);
+            self.wait();
         }
     }
 }
